@@ -1,0 +1,1 @@
+//! Fields, matrices and the multiplication kernels.

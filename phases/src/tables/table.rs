@@ -1,0 +1,96 @@
+//! The degree table of a polynomial scheme.
+
+use std::collections::BTreeSet;
+
+/// Whether the products of the masks are worked out offline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Precompute {
+    With,
+    Without,
+}
+
+/// K row blocks of A, L column blocks of B and T colluders, each at least 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Sizes {
+    pub k: usize,
+    pub l: usize,
+    pub t: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct DegreeTable {
+    pub alpha_data: Vec<u64>,
+    pub alpha_mask: Vec<u64>,
+    pub beta_data: Vec<u64>,
+    pub beta_mask: Vec<u64>,
+    /// For a cyclic table, the q modulo which exponents add. Every point is a q-th root of unity.
+    pub order: Option<u64>,
+}
+
+impl DegreeTable {
+    pub fn sizes(&self) -> Sizes {
+        Sizes { k: self.alpha_data.len(), l: self.beta_data.len(), t: self.alpha_mask.len() }
+    }
+
+    /// Exponents are below 2^63, so that this cannot overflow.
+    pub fn add(&self, alpha: u64, beta: u64) -> u64 {
+        self.order.map_or(alpha + beta, |order| (alpha + beta) % order)
+    }
+
+    /// Every sum of one of `alphas` and one of `betas`, in row-major order.
+    pub fn sums<'a>(
+        &'a self,
+        alphas: &'a [u64],
+        betas: &'a [u64],
+    ) -> impl Iterator<Item = u64> + 'a {
+        alphas.iter().flat_map(move |&alpha| betas.iter().map(move |&beta| self.add(alpha, beta)))
+    }
+
+    /// The sums that count and involve a mask. No data sum may be among them.
+    pub fn noise_sums(&self, precompute: Precompute) -> BTreeSet<u64> {
+        let mut sums: BTreeSet<u64> = self.sums(&self.alpha_data, &self.beta_mask).collect();
+        sums.extend(self.sums(&self.alpha_mask, &self.beta_data));
+        if precompute == Precompute::Without {
+            sums.extend(self.sums(&self.alpha_mask, &self.beta_mask));
+        }
+        sums
+    }
+
+    /// The exponents whose coefficients the user solves for, ascending.
+    pub fn counted_sums(&self, precompute: Precompute) -> Vec<u64> {
+        let mut sums = self.noise_sums(precompute);
+        sums.extend(self.sums(&self.alpha_data, &self.beta_data));
+        sums.into_iter().collect()
+    }
+
+    pub fn workers(&self, precompute: Precompute) -> usize {
+        self.counted_sums(precompute).len()
+    }
+
+    /// The number of coefficients of f_R·g_R.
+    pub fn mask_products(&self) -> usize {
+        self.sums(&self.alpha_mask, &self.beta_mask).collect::<BTreeSet<_>>().len()
+    }
+
+    /// The step of `masks`, if in the order given they are an arithmetic progression
+    /// (modulo the order of a cyclic table, ascending otherwise).
+    pub fn progression_step(&self, masks: &[u64]) -> Option<u64> {
+        let step = match (masks, self.order) {
+            ([first, second, ..], Some(order)) => (second % order + order - first % order) % order,
+            ([first, second, ..], None) => second.checked_sub(*first)?,
+            _ => return Some(1),
+        };
+        masks.windows(2).all(|pair| self.add(pair[0], step) == self.add(pair[1], 0)).then_some(step)
+    }
+
+    /// The same table with the roles of A and B exchanged.
+    pub fn swapped(self) -> Self {
+        Self {
+            alpha_data: self.beta_data,
+            alpha_mask: self.beta_mask,
+            beta_data: self.alpha_data,
+            beta_mask: self.alpha_mask,
+            order: self.order,
+        }
+    }
+}

@@ -1,0 +1,2 @@
+//! The store of bundles, and matrix, scheme and script files.
+#![forbid(unsafe_code)]
