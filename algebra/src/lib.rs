@@ -1,1 +1,31 @@
-//! Fields, matrices and the multiplication kernels.
+//! Prime fields, matrices and the multiplication kernels.
+//!
+//! This crate is internal to `sdmm` and promises no stable interface.
+//!
+//! Elements are always canonical residues in little-endian 64-bit words: one word for a prime
+//! below 2^64, four otherwise. The field is a value, not a type, so nothing above is generic.
+#![deny(clippy::undocumented_unsafe_blocks)]
+
+#[cfg(target_endian = "big")]
+compile_error!("stored and transmitted residues are little-endian words, cast without copying");
+
+mod echelon;
+mod field;
+#[cfg(target_arch = "x86_64")]
+mod ifma;
+mod kernel;
+mod matrix;
+mod memory;
+mod primes;
+mod scalar;
+mod wide;
+mod word;
+
+pub use echelon::Echelon;
+pub use field::{Field, FieldError};
+pub use kernel::{Kernel, available_threads};
+pub use matrix::Matrix;
+pub use memory::zeroed;
+pub use primes::primes_below;
+pub use scalar::Scalar;
+pub use word::WordField;

@@ -1,0 +1,315 @@
+//! A prime field chosen at run time.
+
+use std::fmt;
+use std::str::FromStr;
+
+use ark_ff::PrimeField;
+use ark_std::rand::{CryptoRng, RngCore};
+use num_bigint::BigUint;
+
+use crate::primes::{is_prime, prime_factors};
+use crate::wide::{self, WideField, sum_of_products};
+use crate::{Scalar, WordField};
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum FieldError {
+    #[error("the modulus {0} is not an odd prime; use one, such as 65537 or m61")]
+    NotOddPrime(u64),
+    #[error("a modulus of {0} bits is not supported; use a prime below 2^64, bn254 or bls12-381")]
+    TooWide(u64),
+    #[error("`{0}` is not a field; use auto, a prime, m31, m61, goldilocks, bn254 or bls12-381")]
+    UnknownName(String),
+}
+
+#[derive(Clone, Copy)]
+pub struct Field(pub(crate) Arithmetic);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Arithmetic {
+    Word(WordField),
+    Wide(&'static dyn WideField),
+}
+use Arithmetic::{Wide, Word};
+
+type Named = (&'static str, fn() -> Field);
+const NAMED: [Named; 5] = [
+    ("m31", || Field::known_prime((1 << 31) - 1)),
+    ("m61", Field::m61),
+    ("goldilocks", || Field::known_prime(0xffff_ffff_0000_0001)),
+    ("bn254", Field::bn254),
+    ("bls12-381", Field::bls12_381),
+];
+
+impl Field {
+    fn known_prime(p: u64) -> Self {
+        Self(Word(WordField::new(p)))
+    }
+
+    pub fn m61() -> Self {
+        Self::known_prime((1 << 61) - 1)
+    }
+
+    pub fn bn254() -> Self {
+        Self(Wide(wide::register::<ark_bn254::Fr>()))
+    }
+
+    pub fn bls12_381() -> Self {
+        Self(Wide(wide::register::<ark_bls12_381::Fr>()))
+    }
+
+    pub fn prime(p: u64) -> Result<Self, FieldError> {
+        if p > 2 && is_prime(p) {
+            Ok(Self::known_prime(p))
+        } else {
+            Err(FieldError::NotOddPrime(p))
+        }
+    }
+
+    /// Any arkworks prime field of up to 256 bits.
+    pub fn arkworks<F: PrimeField>() -> Result<Self, FieldError> {
+        match F::MODULUS_BIT_SIZE {
+            ..=64 => Self::prime(F::MODULUS.as_ref()[0]),
+            65..=256 => Ok(Self(Wide(wide::register::<F>()))),
+            bits => Err(FieldError::TooWide(bits.into())),
+        }
+    }
+
+    pub fn from_modulus(modulus: &BigUint) -> Result<Self, FieldError> {
+        let too_wide = FieldError::TooWide(modulus.bits());
+        match modulus.to_u64_digits().as_slice() {
+            [] => Self::prime(0),
+            [p] => Self::prime(*p),
+            words if words.len() > 4 => Err(too_wide),
+            words => wide::find(Scalar::from_words(words)).map(|f| Self(Wide(f))).ok_or(too_wide),
+        }
+    }
+
+    fn modulus_words(&self) -> Scalar {
+        match &self.0 {
+            Word(field) => Scalar::word(field.p),
+            Wide(field) => field.modulus(),
+        }
+    }
+
+    pub fn modulus(&self) -> BigUint {
+        self.modulus_words().to_biguint()
+    }
+
+    pub fn bits(&self) -> u64 {
+        self.modulus().bits()
+    }
+
+    /// Words in one element.
+    pub fn width(&self) -> usize {
+        if self.as_word().is_some() { 1 } else { 4 }
+    }
+
+    pub fn as_word(&self) -> Option<&WordField> {
+        match &self.0 {
+            Word(field) => Some(field),
+            Wide(_) => None,
+        }
+    }
+
+    /// `value` as an element, if it is below the modulus.
+    pub fn residue(&self, value: &BigUint) -> Option<Scalar> {
+        let scalar = (value.bits() <= 256).then(|| Scalar::from_words(&value.to_u64_digits()))?;
+        scalar.is_below(&self.modulus_words()).then_some(scalar)
+    }
+
+    pub fn reduce(&self, value: u64) -> Scalar {
+        Scalar::word(self.as_word().map_or(value, |field| value % field.p))
+    }
+
+    pub fn sub(&self, a: Scalar, b: Scalar) -> Scalar {
+        match &self.0 {
+            Word(field) => Scalar::word(field.sub(a.0[0], b.0[0])),
+            Wide(field) => field.sub(a, b),
+        }
+    }
+
+    pub fn neg(&self, a: Scalar) -> Scalar {
+        self.sub(Scalar::ZERO, a)
+    }
+
+    pub fn add(&self, a: Scalar, b: Scalar) -> Scalar {
+        self.sub(a, self.neg(b))
+    }
+
+    pub fn mul(&self, a: Scalar, b: Scalar) -> Scalar {
+        match &self.0 {
+            Word(field) => Scalar::word(field.mul(a.0[0], b.0[0])),
+            Wide(field) => sum_of_products(*field, [(&a.0, &b.0)]),
+        }
+    }
+
+    pub fn inverse(&self, a: Scalar) -> Option<Scalar> {
+        match &self.0 {
+            Word(field) => (!a.is_zero()).then(|| Scalar::word(field.inverse(a.0[0]))),
+            Wide(field) => field.inverse(a),
+        }
+    }
+
+    pub fn pow(&self, base: Scalar, exponent: u64) -> Scalar {
+        match &self.0 {
+            Word(field) => Scalar::word(field.pow(base.0[0], exponent)),
+            Wide(_) => self.pow_big(base, &exponent.into()),
+        }
+    }
+
+    fn pow_big(&self, base: Scalar, exponent: &BigUint) -> Scalar {
+        (0..exponent.bits()).rev().fold(Scalar::ONE, |power, bit| {
+            let square = self.mul(power, power);
+            if exponent.bit(bit) { self.mul(square, base) } else { square }
+        })
+    }
+
+    pub fn has_root_of_unity(&self, order: u64) -> bool {
+        order > 0 && (self.modulus() - 1u8) % order == BigUint::ZERO
+    }
+
+    /// An element of exactly this order, always the same one. `order` is factored by trial.
+    pub fn root_of_unity(&self, order: u64) -> Option<Scalar> {
+        if !self.has_root_of_unity(order) {
+            return None;
+        }
+        let cofactor = (self.modulus() - 1u8) / order;
+        let factors = prime_factors(order);
+        let mut roots = (1..).map(|base| self.pow_big(self.reduce(base), &cofactor));
+        roots.find(|&root| {
+            factors.iter().all(|factor| self.pow(root, order / factor) != Scalar::ONE)
+        })
+    }
+
+    /// Whether `words` are whole elements, each below the modulus.
+    pub fn are_residues(&self, words: &[u64]) -> bool {
+        match &self.0 {
+            Word(field) => words.iter().fold(true, |all, &word| all & (word < field.p)),
+            Wide(field) => {
+                let (elements, rest) = words.as_chunks::<4>();
+                let modulus = field.modulus();
+                rest.is_empty() && elements.iter().all(|&x| Scalar(x).is_below(&modulus))
+            }
+        }
+    }
+
+    /// Exactly uniform elements: draws of the modulus's bit length, redrawn until below it.
+    pub fn fill_uniform(&self, rng: &mut (impl RngCore + CryptoRng), words: &mut [u64]) {
+        let modulus = self.modulus_words();
+        let bits = self.bits();
+        let masks: [u64; 4] = std::array::from_fn(|index| {
+            u64::MAX.unbounded_shr((64 * (index as u64 + 1)).saturating_sub(bits) as u32)
+        });
+        rng.fill_bytes(bytemuck::cast_slice_mut(words));
+        if let Word(field) = &self.0 {
+            for word in words {
+                *word &= masks[0];
+                while *word >= field.p {
+                    *word = rng.next_u64() & masks[0];
+                }
+            }
+            return;
+        }
+        for element in words.as_chunks_mut::<4>().0 {
+            element.iter_mut().zip(masks).for_each(|(word, mask)| *word &= mask);
+            while !Scalar(*element).is_below(&modulus) {
+                *element = masks.map(|mask| rng.next_u64() & mask);
+            }
+        }
+    }
+
+    pub fn dot(&self, a: &[u64], b: &[u64]) -> Scalar {
+        assert_eq!(a.len(), b.len());
+        match &self.0 {
+            Word(field) => {
+                #[cfg(target_arch = "x86_64")]
+                if let Some(sum) = crate::ifma::dot(field, a, b) {
+                    return Scalar::word(sum);
+                }
+                Scalar::word(field.dot(a, b))
+            }
+            Wide(field) => sum_of_products(*field, a.as_chunks().0.iter().zip(b.as_chunks().0)),
+        }
+    }
+
+    /// `out = Σ factor · source`, entry by entry. Every source is as long as `out`.
+    pub fn combine<'a>(
+        &self,
+        terms: impl IntoIterator<Item = (Scalar, &'a [u64])>,
+        out: &mut [u64],
+    ) {
+        let length = out.len();
+        let terms = terms.into_iter().filter(|(factor, source)| {
+            assert_eq!(source.len(), length);
+            !factor.is_zero()
+        });
+        match &self.0 {
+            Word(field) => {
+                let terms: Vec<_> = terms.map(|(factor, source)| (factor.0[0], source)).collect();
+                #[cfg(target_arch = "x86_64")]
+                if crate::ifma::combine(field, &terms, out) {
+                    return;
+                }
+                field.combine(&terms, out);
+            }
+            Wide(field) => {
+                let terms: Vec<_> =
+                    terms.map(|(factor, x)| (factor, x.as_chunks::<4>().0)).collect();
+                for (index, entry) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+                    let pairs = terms.iter().map(|(factor, source)| (&factor.0, &source[index]));
+                    *entry = sum_of_products(*field, pairs).0;
+                }
+            }
+        }
+    }
+
+    /// `target += factor · source`.
+    pub(crate) fn add_multiple(&self, target: &mut [u64], factor: Scalar, source: &[u64]) {
+        match &self.0 {
+            Word(field) => field.add_multiple(target, factor.0[0], source),
+            Wide(field) => {
+                for (sum, x) in target.as_chunks_mut::<4>().0.iter_mut().zip(source.as_chunks().0) {
+                    *sum = sum_of_products(*field, [(&factor.0, x), (&Scalar::ONE.0, sum)]).0;
+                }
+            }
+        }
+    }
+}
+
+impl PartialEq for Field {
+    fn eq(&self, other: &Self) -> bool {
+        self.modulus_words() == other.modulus_words()
+    }
+}
+
+impl Eq for Field {}
+
+impl FromStr for Field {
+    type Err = FieldError;
+
+    fn from_str(text: &str) -> Result<Self, FieldError> {
+        const LONGEST_MODULUS: usize = 200;
+        if let Some((_, field)) = NAMED.iter().find(|(name, _)| name.eq_ignore_ascii_case(text)) {
+            return Ok(field());
+        }
+        let modulus = (text.len() <= LONGEST_MODULUS).then(|| text.parse().ok()).flatten();
+        let unknown = || FieldError::UnknownName(text.chars().take(40).collect());
+        Self::from_modulus(&modulus.ok_or_else(unknown)?)
+    }
+}
+
+/// The field's name if it has one, else its modulus. Both parse back.
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match NAMED.iter().find(|(_, field)| field() == *self) {
+            Some((name, _)) => f.pad(name),
+            None => fmt::Display::fmt(&self.modulus_words(), f),
+        }
+    }
+}
+
+impl fmt::Debug for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Field({self})")
+    }
+}

@@ -1,0 +1,135 @@
+//! The cache-blocked loops around the tiles.
+
+use super::planes::{DEPTH, Operand, Planes};
+use super::strassen::{Leaf, Sign, Write, add_rows};
+use super::tiles::{LEFT_STRIDE, TILE_ROWS, Tiles};
+use super::view::{View, ViewMut};
+use crate::{WordField, zeroed};
+
+/// One plane of this many left rows stays in the second-level cache.
+const BLOCK_ROWS: usize = 11 * TILE_ROWS;
+/// All planes of this many right columns stay in the last-level cache.
+const BLOCK_COLS: usize = 512;
+
+pub(super) struct Blocked<T> {
+    tiles: T,
+    planes: Planes,
+    left: Vec<f64>,
+    right: Vec<f64>,
+    sums: Vec<i64>,
+}
+
+impl<T: Tiles> Blocked<T> {
+    pub fn new(field: &WordField, tiles: T) -> Self {
+        Self { tiles, planes: Planes::new(field), left: vec![], right: vec![], sums: vec![] }
+    }
+}
+
+/// `len` values of `buffer` that start on a cache line.
+fn aligned<V: Clone + Default>(buffer: &mut Vec<V>, len: usize) -> &mut [V] {
+    const LINE: usize = 64;
+    if buffer.len() < len + LINE {
+        *buffer = zeroed(len + LINE);
+    }
+    let skip = buffer.as_ptr().align_offset(LINE).min(LINE);
+    &mut buffer[skip..skip + len]
+}
+
+impl<T: Tiles> Leaf for Blocked<T> {
+    fn smallest_split(&self) -> usize {
+        if self.planes.count() >= 3 { 512 } else { 1024 }
+    }
+
+    fn add(&self, out: &mut [u64], left: Option<&[u64]>, sign: Sign, right: Option<&[u64]>) {
+        let field = self.planes.field;
+        self.tiles.vectorised(
+            #[inline(always)]
+            move || add_rows(field, out, left, sign, right),
+        );
+    }
+
+    /// Edge tiles are multiplied whole. What their spare rows and columns hold is left over from
+    /// earlier blocks, and only reaches sums that are never read.
+    fn multiply(&mut self, a: View, b: View, mut c: ViewMut, write: Write) {
+        let (tiles, planes) = (self.tiles, &self.planes);
+        let most_rows = a.rows.min(BLOCK_ROWS).next_multiple_of(TILE_ROWS);
+        let most_cols = b.cols.min(BLOCK_COLS).next_multiple_of(T::COLS);
+        let panel = (a.cols.min(DEPTH) + 1) * T::COLS;
+        let sums_stride = most_cols + 8;
+        let left_plane = most_rows * LEFT_STRIDE;
+        let right_plane = most_cols / T::COLS * panel + 8;
+        let sums_plane = most_rows * sums_stride;
+        let left = aligned(&mut self.left, planes.count() * left_plane);
+        let right = aligned(&mut self.right, planes.count() * right_plane);
+        let sums = aligned(&mut self.sums, planes.count() * sums_plane);
+
+        for first_col in (0..b.cols).step_by(BLOCK_COLS) {
+            for first_term in (0..b.rows).step_by(DEPTH) {
+                let b = b.block((first_term, first_col), (DEPTH, BLOCK_COLS));
+                pack_right(tiles, planes, b, right, right_plane, panel);
+                let keep = if first_term > 0 || write == Write::Add { u64::MAX } else { 0 };
+                for first_row in (0..a.rows).step_by(BLOCK_ROWS) {
+                    let a = a.block((first_row, first_term), (BLOCK_ROWS, DEPTH));
+                    pack_left(tiles, planes, a, left, left_plane);
+                    for (plane, &run) in planes.exact_runs.iter().enumerate() {
+                        let (left, right) =
+                            (&left[plane * left_plane..], &right[plane * right_plane..]);
+                        let sums = &mut sums[plane * sums_plane..];
+                        for col in (0..b.cols).step_by(T::COLS) {
+                            let terms = &right[col / T::COLS * panel..][..b.rows * T::COLS];
+                            for (index, terms) in terms.chunks(run * T::COLS).enumerate() {
+                                for row in (0..a.rows).step_by(TILE_ROWS) {
+                                    let left = &left[row * LEFT_STRIDE + index * run..];
+                                    let sums = &mut sums[row * sums_stride + col..];
+                                    tiles.tile(left, terms, sums, sums_stride, index > 0);
+                                }
+                            }
+                        }
+                    }
+                    for (row, out) in c.0[first_row..][..a.rows].iter_mut().enumerate() {
+                        let out = &mut out[first_col..][..b.cols];
+                        planes.interpolate(&sums[row * sums_stride..], sums_plane, out, keep);
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn pack_left(tiles: impl Tiles, planes: &Planes, a: View, packed: &mut [f64], plane: usize) {
+    tiles.vectorised(
+        #[inline(always)]
+        || {
+            for row in 0..a.rows {
+                planes.evaluate(Operand::Left, a.row(row), &mut packed[row * LEFT_STRIDE..], plane);
+            }
+        },
+    );
+}
+
+/// Each `panel` holds `T::COLS` columns, term after term.
+fn pack_right<T: Tiles>(
+    tiles: T,
+    planes: &Planes,
+    b: View,
+    packed: &mut [f64],
+    plane: usize,
+    panel: usize,
+) {
+    // A few rows at a time, so that both reading and writing touch consecutive lines.
+    const BAND: usize = 8;
+    tiles.vectorised(
+        #[inline(always)]
+        || {
+            for first_row in (0..b.rows).step_by(BAND) {
+                for col in (0..b.cols).step_by(T::COLS) {
+                    for row in first_row..b.rows.min(first_row + BAND) {
+                        let residues = &b.row(row)[col..b.cols.min(col + T::COLS)];
+                        let out = &mut packed[col / T::COLS * panel + row * T::COLS..];
+                        planes.evaluate(Operand::Right, residues, out, plane);
+                    }
+                }
+            }
+        },
+    );
+}

@@ -1,0 +1,42 @@
+//! The product in plain integer arithmetic, for any processor.
+
+use super::strassen::{Leaf, Sign, Write, add_rows};
+use super::view::{View, ViewMut};
+use crate::WordField;
+
+const BLOCK: (usize, usize) = (1024, 32);
+
+pub(super) struct Portable(pub WordField);
+
+impl Leaf for Portable {
+    fn smallest_split(&self) -> usize {
+        256
+    }
+
+    fn add(&self, out: &mut [u64], left: Option<&[u64]>, sign: Sign, right: Option<&[u64]>) {
+        add_rows(self.0, out, left, sign, right);
+    }
+
+    fn multiply(&mut self, a: View, b: View, mut c: ViewMut, write: Write) {
+        let field = self.0;
+        let mut columns = Vec::new();
+        for first_col in (0..b.cols).step_by(BLOCK.1) {
+            for start in (0..b.rows).step_by(BLOCK.0) {
+                let block = b.block((start, first_col), BLOCK);
+                columns.clear();
+                for col in 0..block.cols {
+                    columns.extend((0..block.rows).map(|row| block.row(row)[col]));
+                }
+                let keep = start > 0 || write == Write::Add;
+                for (row, out) in c.0.iter_mut().enumerate() {
+                    let left = &a.row(row)[start..start + block.rows];
+                    for (entry, column) in
+                        out[first_col..].iter_mut().zip(columns.chunks(block.rows))
+                    {
+                        *entry = field.add(if keep { *entry } else { 0 }, field.dot(left, column));
+                    }
+                }
+            }
+        }
+    }
+}

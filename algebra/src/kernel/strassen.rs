@@ -1,0 +1,138 @@
+//! Strassen–Winograd: seven half-size products for eight. Sums are reduced as they are made, so
+//! the recursion puts no bound on the kernels below it.
+
+use super::view::{View, ViewMut};
+use crate::{WordField, zeroed};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Write {
+    Replace,
+    Add,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Sign {
+    Plus,
+    Minus,
+}
+use Sign::{Minus, Plus};
+
+/// The arithmetic under the recursion.
+pub(super) trait Leaf {
+    /// The least dimension at which one more level saves time.
+    fn smallest_split(&self) -> usize;
+    /// [`add_rows`], compiled for the leaf's instructions.
+    fn add(&self, out: &mut [u64], left: Option<&[u64]>, sign: Sign, right: Option<&[u64]>);
+    fn multiply(&mut self, a: View, b: View, c: ViewMut, write: Write);
+}
+
+/// `out = left ± right`, where `None` stands for `out` itself.
+#[inline(always)]
+pub(super) fn add_rows(
+    field: WordField,
+    out: &mut [u64],
+    left: Option<&[u64]>,
+    sign: Sign,
+    right: Option<&[u64]>,
+) {
+    let apply = |x, y| match sign {
+        Plus => field.add(x, y),
+        Minus => field.sub(x, y),
+    };
+    match (left, right) {
+        (Some(left), Some(right)) => {
+            for ((out, &x), &y) in out.iter_mut().zip(left).zip(right) {
+                *out = apply(x, y);
+            }
+        }
+        (Some(left), None) => {
+            for (out, &x) in out.iter_mut().zip(left) {
+                *out = apply(x, *out);
+            }
+        }
+        (None, right) => {
+            for (out, &y) in out.iter_mut().zip(right.unwrap_or_default()) {
+                *out = apply(*out, y);
+            }
+        }
+    }
+}
+
+pub(super) fn multiply(leaf: &mut dyn Leaf, a: View, b: View, c: ViewMut) {
+    let (mut rows, mut depth, mut cols, mut scratch) = (a.rows, a.cols, b.cols, 0);
+    while rows.min(depth).min(cols) >= leaf.smallest_split() {
+        (rows, depth, cols) = (rows / 2, depth / 2, cols / 2);
+        scratch += rows * depth.max(cols) + depth * cols;
+    }
+    recurse(leaf, a, b, c, &mut zeroed(scratch));
+}
+
+fn recurse(leaf: &mut dyn Leaf, a: View, b: View, mut c: ViewMut, scratch: &mut [u64]) {
+    if a.rows.min(a.cols).min(b.cols) < leaf.smallest_split() {
+        return leaf.multiply(a, b, c, Write::Replace);
+    }
+    // An odd last row, column or term is peeled off and multiplied directly.
+    let (a, last_row) = a.split_rows(a.rows & !1);
+    let (mut c, c_last_row) = c.split_rows(a.rows);
+    if last_row.rows > 0 {
+        leaf.multiply(last_row, b, c_last_row, Write::Replace);
+    }
+    let (b, last_col) = b.split_cols(b.cols & !1);
+    let (mut c, c_last_col) = c.split_cols(b.cols);
+    if last_col.cols > 0 {
+        leaf.multiply(a, last_col, c_last_col, Write::Replace);
+    }
+    let ((a, a_last), (b, b_last)) = (a.split_cols(a.cols & !1), b.split_rows(b.rows & !1));
+    seven_products(leaf, a, b, c.reborrow(), scratch);
+    if a_last.cols > 0 {
+        leaf.multiply(a_last, b_last, c, Write::Add);
+    }
+}
+
+/// The schedule of Douglas, Heroux, Slishman and Smith, which needs two temporaries.
+fn seven_products(leaf: &mut dyn Leaf, a: View, b: View, mut c: ViewMut, scratch: &mut [u64]) {
+    let ([a11, a12, a21, a22], [b11, b12, b21, b22]) = (a.quarters(), b.quarters());
+    let (rows, depth, cols) = (a11.rows, a11.cols, b11.cols);
+    let (mut top, mut bottom) = c.split_rows(rows);
+    let ((mut c11, mut c12), (mut c21, mut c22)) = (top.split_cols(cols), bottom.split_cols(cols));
+    let (first, scratch) = scratch.split_at_mut(rows * depth.max(cols));
+    let (y, scratch) = scratch.split_at_mut(depth * cols);
+    let x = &mut first[..rows * depth];
+
+    sum(leaf, x, Some(a11), Minus, Some(a21));
+    sum(leaf, y, Some(b22), Minus, Some(b12));
+    recurse(leaf, View::new(x, depth), View::new(y, cols), c21.reborrow(), scratch);
+    sum(leaf, x, Some(a21), Plus, Some(a22));
+    sum(leaf, y, Some(b12), Minus, Some(b11));
+    recurse(leaf, View::new(x, depth), View::new(y, cols), c22.reborrow(), scratch);
+    sum(leaf, x, None, Minus, Some(a11));
+    sum(leaf, y, Some(b22), Minus, None);
+    recurse(leaf, View::new(x, depth), View::new(y, cols), c12.reborrow(), scratch);
+    sum(leaf, x, Some(a12), Minus, None);
+    recurse(leaf, View::new(x, depth), b22, c11.reborrow(), scratch);
+    let z = &mut first[..rows * cols];
+    recurse(leaf, a11, b11, ViewMut::new(z, cols), scratch);
+    for (row, z) in z.chunks_exact(cols).enumerate() {
+        leaf.add(c12.0[row], None, Plus, Some(z));
+        leaf.add(c21.0[row], None, Plus, Some(c12.0[row]));
+        leaf.add(c12.0[row], None, Plus, Some(c22.0[row]));
+        leaf.add(c22.0[row], None, Plus, Some(c21.0[row]));
+        leaf.add(c12.0[row], None, Plus, Some(c11.0[row]));
+    }
+    sum(leaf, y, None, Minus, Some(b21));
+    recurse(leaf, a22, View::new(y, cols), c11.reborrow(), scratch);
+    for (out, product) in c21.0.iter_mut().zip(&c11.0) {
+        leaf.add(out, None, Minus, Some(product));
+    }
+    recurse(leaf, a12, b21, c11.reborrow(), scratch);
+    for (out, z) in c11.0.iter_mut().zip(z.chunks_exact(cols)) {
+        leaf.add(out, None, Plus, Some(z));
+    }
+}
+
+fn sum(leaf: &dyn Leaf, out: &mut [u64], left: Option<View>, sign: Sign, right: Option<View>) {
+    let cols = left.or(right).map_or(1, |view| view.cols);
+    for (row, out) in out.chunks_exact_mut(cols).enumerate() {
+        leaf.add(out, left.map(|view| view.row(row)), sign, right.map(|view| view.row(row)));
+    }
+}

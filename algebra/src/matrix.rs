@@ -1,0 +1,150 @@
+//! A dense row-major matrix over a field.
+
+use std::fmt;
+use std::ops::Range;
+
+use ark_std::rand::{CryptoRng, RngCore};
+use zeroize::Zeroize;
+
+use crate::{Field, Kernel, Scalar, zeroed};
+
+/// Its `Debug` output shows the shape only, because most matrices here are secret.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Matrix {
+    field: Field,
+    rows: usize,
+    cols: usize,
+    words: Vec<u64>,
+}
+
+impl Matrix {
+    pub fn zeros(field: Field, rows: usize, cols: usize) -> Self {
+        Self { field, rows, cols, words: zeroed(rows * cols * field.width()) }
+    }
+
+    pub fn from_fn(
+        field: Field,
+        rows: usize,
+        cols: usize,
+        mut entry: impl FnMut(usize, usize) -> Scalar,
+    ) -> Self {
+        let mut matrix = Self::zeros(field, rows, cols);
+        for row in 0..rows {
+            (0..cols).for_each(|col| matrix.set(row, col, entry(row, col)));
+        }
+        matrix
+    }
+
+    pub fn identity(field: Field, size: usize) -> Self {
+        Self::from_fn(field, size, size, |row, col| Scalar::word((row == col).into()))
+    }
+
+    pub fn uniform(
+        field: Field,
+        rows: usize,
+        cols: usize,
+        rng: &mut (impl RngCore + CryptoRng),
+    ) -> Self {
+        let mut matrix = Self::zeros(field, rows, cols);
+        field.fill_uniform(rng, &mut matrix.words);
+        matrix
+    }
+
+    pub fn field(&self) -> Field {
+        self.field
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    /// The caller keeps every element below the modulus.
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        &mut self.words
+    }
+
+    pub fn into_words(self) -> Vec<u64> {
+        self.words
+    }
+
+    pub fn row(&self, row: usize) -> &[u64] {
+        let length = self.cols * self.field.width();
+        &self.words[row * length..][..length]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [u64] {
+        let length = self.cols * self.field.width();
+        &mut self.words[row * length..][..length]
+    }
+
+    pub fn get(&self, row: usize, col: usize) -> Scalar {
+        match self.field.width() {
+            1 => Scalar::word(self.row(row)[col]),
+            width => Scalar::from_words(&self.row(row)[col * width..][..width]),
+        }
+    }
+
+    pub fn set(&mut self, row: usize, col: usize, value: Scalar) {
+        match self.field.width() {
+            1 => self.row_mut(row)[col] = value.0[0],
+            width => self.row_mut(row)[col * width..][..width].copy_from_slice(&value.0),
+        }
+    }
+
+    pub fn row_scalars(&self, row: usize) -> impl Iterator<Item = Scalar> + '_ {
+        (0..self.cols).map(move |col| self.get(row, col))
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.words.iter().all(|&word| word == 0)
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_fn(self.field, self.cols, self.rows, |row, col| self.get(col, row))
+    }
+
+    pub fn select_rows(&self, rows: &[usize]) -> Self {
+        let words = rows.iter().flat_map(|&row| self.row(row)).copied().collect();
+        Self { rows: rows.len(), words, ..*self }
+    }
+
+    pub fn select_cols(&self, cols: Range<usize>) -> Self {
+        Self::from_fn(self.field, self.rows, cols.len(), |row, col| self.get(row, cols.start + col))
+    }
+
+    /// The product, on the best kernel that this processor has.
+    pub fn multiply(&self, other: &Self, threads: usize) -> Self {
+        Kernel::best().multiply(self, other, threads)
+    }
+
+    /// Σ factor · block, for at least one block, all of one shape.
+    pub fn combination<'a>(terms: impl IntoIterator<Item = (Scalar, &'a Self)>) -> Self {
+        let terms: Vec<_> = terms.into_iter().collect();
+        let first = terms[0].1;
+        let mut sum = Self::zeros(first.field, first.rows, first.cols);
+        first
+            .field
+            .combine(terms.iter().map(|(factor, block)| (*factor, block.words())), &mut sum.words);
+        sum
+    }
+}
+
+impl Zeroize for Matrix {
+    fn zeroize(&mut self) {
+        self.words.as_mut_slice().zeroize();
+    }
+}
+
+impl fmt::Debug for Matrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Matrix({}x{} over {}, entries hidden)", self.rows, self.cols, self.field)
+    }
+}

@@ -1,0 +1,178 @@
+//! One set of laws for every field, against big integers and arkworks.
+
+use ark_ff::{Field as _, Fp64, MontBackend, MontConfig, PrimeField};
+use ark_std::rand::{Rng, SeedableRng, rngs::StdRng};
+use num_bigint::BigUint;
+use sdmm_algebra::{Echelon, Field, FieldError, Kernel, Matrix, Scalar, primes_below};
+
+#[derive(MontConfig)]
+#[modulus = "18446744069414584321"]
+#[generator = "7"]
+struct GoldilocksConfig;
+
+#[derive(MontConfig)]
+#[modulus = "170141183460469231731687303715884105727"]
+#[generator = "43"]
+struct M127Config;
+
+fn fields() -> Vec<Field> {
+    let names = "3 29 65537 8388593 m31 4294967291 1099511627689 1125899906842597 m61 goldilocks \
+                 18446744073709551557 bn254 bls12-381";
+    let m127 = Field::arkworks::<ark_ff::Fp128<MontBackend<M127Config, 2>>>().unwrap();
+    names.split(' ').map(|name| name.parse().unwrap()).chain([m127]).collect()
+}
+
+/// Uniform entries, with 0 and p − 1 made common.
+fn sample(field: Field, rows: usize, cols: usize, rng: &mut StdRng) -> Matrix {
+    let uniform = Matrix::uniform(field, rows, cols, rng);
+    let minus_one = field.neg(Scalar::ONE);
+    Matrix::from_fn(field, rows, cols, |row, col| match rng.gen_range(0..8) {
+        0 => Scalar::ZERO,
+        1 | 2 => minus_one,
+        _ => uniform.get(row, col),
+    })
+}
+
+fn reference_entry(a: &Matrix, b: &Matrix, row: usize, col: usize) -> BigUint {
+    let terms = (0..a.cols()).map(|k| a.get(row, k).to_biguint() * b.get(k, col).to_biguint());
+    terms.sum::<BigUint>() % a.field().modulus()
+}
+
+#[test]
+fn scalars_agree_with_big_integers() {
+    let mut rng = StdRng::seed_from_u64(1);
+    for field in fields() {
+        let (p, pairs) = (field.modulus(), sample(field, 200, 2, &mut rng));
+        for (a, b) in (0..200).map(|row| (pairs.get(row, 0), pairs.get(row, 1))) {
+            let (x, y, exponent) = (a.to_biguint(), b.to_biguint(), rng.r#gen::<u64>());
+            assert_eq!(field.add(a, b).to_biguint(), (&x + &y) % &p);
+            assert_eq!(field.sub(a, b).to_biguint(), (&x + &p - &y) % &p);
+            assert_eq!(field.mul(a, b).to_biguint(), &x * &y % &p);
+            assert_eq!(field.pow(a, exponent).to_biguint(), x.modpow(&exponent.into(), &p));
+            assert_eq!(field.inverse(a).map(|inverse| inverse.to_biguint()), x.modinv(&p));
+        }
+    }
+}
+
+#[test]
+fn word_arithmetic_agrees_with_arkworks() {
+    type Ark = Fp64<MontBackend<GoldilocksConfig, 1>>;
+    let field = Field::arkworks::<Ark>().unwrap();
+    let pairs = sample(field, 2, 500, &mut StdRng::seed_from_u64(2));
+    let ark = |x: Scalar| Ark::from(x.words()[0]);
+    let mut dot = Ark::from(0u8);
+    for (a, b) in pairs.row_scalars(0).zip(pairs.row_scalars(1)) {
+        assert_eq!(ark(field.mul(a, b)), ark(a) * ark(b));
+        assert_eq!(field.inverse(a).map(ark), ark(a).inverse());
+        dot += ark(a) * ark(b);
+    }
+    assert_eq!(field.dot(pairs.row(0), pairs.row(1)).words()[0], dot.into_bigint().0[0]);
+}
+
+#[test]
+fn every_kernel_agrees_with_big_integers() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for field in fields() {
+        for (rows, depth, cols) in [(1, 1, 1), (1, 40, 9), (9, 40, 1), (7, 1100, 5), (70, 13, 37)] {
+            let (a, b) =
+                (sample(field, rows, depth, &mut rng), sample(field, depth, cols, &mut rng));
+            let expected = Matrix::from_fn(field, rows, cols, |row, col| {
+                field.residue(&reference_entry(&a, &b, row, col)).unwrap()
+            });
+            for kernel in Kernel::available() {
+                assert!(kernel.multiply(&a, &b, 2) == expected, "{kernel:?} on {a:?} and {b:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn large_odd_shapes_agree_across_kernels_and_threads() {
+    let mut rng = StdRng::seed_from_u64(4);
+    for (name, rows, depth, cols) in [("goldilocks", 519, 523, 1031), ("m61", 601, 514, 515)] {
+        let field: Field = name.parse().unwrap();
+        let (a, b) = (sample(field, rows, depth, &mut rng), sample(field, depth, cols, &mut rng));
+        let best = a.multiply(&b, 1);
+        for (row, col) in
+            [(0, 0), (rows - 1, cols - 1), (3, cols - 2), (rows - 2, 5), (rows / 2, cols - 1)]
+        {
+            assert_eq!(best.get(row, col).to_biguint(), reference_entry(&a, &b, row, col));
+        }
+        for kernel in Kernel::available() {
+            assert!(kernel.multiply(&a, &b, 3) == best, "{kernel:?} over {name}");
+        }
+    }
+}
+
+#[test]
+fn combinations_and_dots_agree_with_big_integers_at_their_longest() {
+    let mut rng = StdRng::seed_from_u64(5);
+    for field in fields() {
+        let largest =
+            |rows, cols| Matrix::from_fn(field, rows, cols, |_, _| field.neg(Scalar::ONE));
+        for (terms, length) in [(1, 1), (8, 7), (9, 67), (1024, 35), (1025, 35), (20_000, 1)] {
+            let random =
+                (sample(field, 1, terms, &mut rng), sample(field, terms, length, &mut rng));
+            for (factors, sources) in [random, (largest(1, terms), largest(terms, length))] {
+                let mut out = Matrix::zeros(field, 1, length);
+                let rows = (0..terms).map(|row| sources.row(row));
+                field.combine(factors.row_scalars(0).zip(rows), out.words_mut());
+                for col in 0..length {
+                    assert_eq!(
+                        out.get(0, col).to_biguint(),
+                        reference_entry(&factors, &sources, 0, col)
+                    );
+                }
+                assert_eq!(field.dot(factors.row(0), sources.transposed().row(0)), out.get(0, 0));
+            }
+        }
+    }
+}
+
+#[test]
+fn elimination_solves_and_finds_kernels() {
+    let mut rng = StdRng::seed_from_u64(6);
+    for field in fields() {
+        let matrix = sample(field, 9, 4, &mut rng).multiply(&sample(field, 4, 7, &mut rng), 1);
+        let (echelon, rank) = (Echelon::new(&matrix), Echelon::rank_of(&matrix));
+        let kernel = echelon.left_kernel();
+        assert!(rank <= 4 && Echelon::rank_of(&kernel) == 9 - rank);
+        assert!(kernel.multiply(&matrix, 1).is_zero());
+        let targets = sample(field, 3, 9, &mut rng).multiply(&matrix, 1);
+        assert!(echelon.solve(&targets).unwrap().multiply(&matrix, 1) == targets);
+        assert!(echelon.solve(&Matrix::identity(field, 7)).is_none());
+    }
+}
+
+#[test]
+fn sampling_is_flat_where_reducing_would_not_be() {
+    let mut rng = StdRng::seed_from_u64(7);
+    // Reducing a draw of the same bit length would put over 60% in the lower half of each.
+    let awkward = Field::prime(primes_below(u64::MAX / 3 * 2, 1).next().unwrap()).unwrap();
+    for field in [Field::prime(43).unwrap(), awkward, Field::bn254()] {
+        let draws = Matrix::uniform(field, 1, 20_000, &mut rng);
+        assert!(field.are_residues(draws.words()));
+        let low = draws.row_scalars(0).filter(|x| x.to_biguint() * 2u8 < field.modulus()).count();
+        assert!((9_600..10_600).contains(&low), "{low} in the lower half of {field}");
+    }
+}
+
+#[test]
+fn only_odd_primes_make_fields() {
+    for n in 0..2000u64 {
+        assert_eq!(Field::prime(n).is_ok(), n > 2 && (2..n).all(|d| n % d != 0), "{n}");
+    }
+    // A strong pseudoprime to the first nine prime bases.
+    assert!(Field::prime(3_825_123_056_546_413_051).is_err());
+    assert_eq!("18446744073709551629".parse::<Field>(), Err(FieldError::TooWide(65)));
+    assert!(matches!("m62".parse::<Field>(), Err(FieldError::UnknownName(_))));
+}
+
+#[test]
+fn roots_of_unity_have_their_exact_order() {
+    for (field, order) in [(Field::m61(), 1), (Field::m61(), 26), (Field::bn254(), 36)] {
+        let root = field.root_of_unity(order).unwrap();
+        assert_eq!((1..).find(|&exponent| field.pow(root, exponent) == Scalar::ONE), Some(order));
+    }
+    assert_eq!(Field::m61().root_of_unity(17), None);
+}
