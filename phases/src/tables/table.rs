@@ -17,6 +17,12 @@ pub struct Sizes {
     pub t: usize,
 }
 
+impl Sizes {
+    pub(super) fn swapped(self) -> Self {
+        Self { k: self.l, l: self.k, t: self.t }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DegreeTable {
     pub alpha_data: Vec<u64>,

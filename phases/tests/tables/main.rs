@@ -1,0 +1,5 @@
+//! Degree tables, checked by plain counting.
+
+mod counting;
+mod gasp;
+mod reference;
