@@ -1,8 +1,12 @@
 //! Degree tables: the families, the searches and what the paper proves about them.
 
 mod exponents;
+mod facts;
 mod gasp;
+pub mod paper;
 mod table;
 
+pub use facts::PaperFacts;
 pub use gasp::{GaspVariant, gasp, gasp_variants};
+pub use paper::lower_bound;
 pub use table::{DegreeTable, Precompute, Sizes};

@@ -2,4 +2,5 @@
 
 mod counting;
 mod gasp;
+mod paper;
 mod reference;
