@@ -3,10 +3,12 @@
 mod exponents;
 mod facts;
 mod gasp;
+mod integer;
 pub mod paper;
 mod table;
 
 pub use facts::PaperFacts;
 pub use gasp::{GaspVariant, gasp, gasp_variants};
+pub use integer::integer_table;
 pub use paper::lower_bound;
 pub use table::{DegreeTable, Precompute, Sizes};

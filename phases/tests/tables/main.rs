@@ -2,5 +2,6 @@
 
 mod counting;
 mod gasp;
+mod integer;
 mod paper;
 mod reference;

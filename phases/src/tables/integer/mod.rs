@@ -1,0 +1,174 @@
+//! The search for integer tables: data with interleaved digits, masks in progression above them.
+
+mod runs;
+
+use super::exponents::{TwoDigits, digit_bases, gcd, progression, widen};
+use super::{DegreeTable, Precompute, Sizes, gasp};
+use runs::Runs;
+
+/// The integer table with the fewest workers found, and among those the fewest mask products.
+/// Both masks are ascending progressions. It is never worse than GASP_small or GASP_big.
+pub fn integer_table(sizes: Sizes, precompute: Precompute) -> DegreeTable {
+    integer_table_and_workers(sizes, precompute).0
+}
+
+/// Spares the caller a count that takes quadratic time.
+pub(super) fn integer_table_and_workers(
+    sizes: Sizes,
+    precompute: Precompute,
+) -> (DegreeTable, usize) {
+    let mut search = Search::from_gasp_big(sizes, precompute);
+    for (swapped, sizes) in [(false, sizes), (true, sizes.swapped())] {
+        for k_base in digit_bases(sizes.k) {
+            for l_base in digit_bases(sizes.l) {
+                search.try_layout(&Layout::new(sizes, k_base, l_base, swapped));
+            }
+        }
+    }
+    (search.best, sizes.k * sizes.l + search.best_noise)
+}
+
+/// Data exponents whose sums are distinct, because the digits of k and l alternate in them.
+struct Layout {
+    alpha: Vec<usize>,
+    beta: Vec<usize>,
+    /// The place values of the four digits, which are the mask steps worth trying.
+    steps: Vec<usize>,
+    swapped: bool,
+}
+
+impl Layout {
+    fn new(Sizes { k, l, t }: Sizes, k_base: usize, l_base: usize, swapped: bool) -> Self {
+        let alpha = TwoDigits { base: k_base, low_step: 1, high_step: k_base * l_base };
+        let top_step = alpha.high_step * k.div_ceil(k_base);
+        let beta = TwoDigits { base: l_base, low_step: k_base, high_step: top_step };
+        // A single mask has no step to choose.
+        let mut steps = if t == 1 { vec![1] } else { vec![1, k_base, alpha.high_step, top_step] };
+        steps.dedup();
+        let (alpha, beta) = (alpha.exponents(k).collect(), beta.exponents(l).collect());
+        Self { alpha, beta, steps, swapped }
+    }
+
+    fn above_data(&self) -> usize {
+        self.alpha[self.alpha.len() - 1] + self.beta[self.beta.len() - 1] + 1
+    }
+}
+
+/// Where two masks start, and how many noise sums that leaves.
+struct Placement {
+    noise: usize,
+    alpha_start: usize,
+    beta_start: usize,
+}
+
+impl Placement {
+    fn swapped(self) -> Self {
+        Self { noise: self.noise, alpha_start: self.beta_start, beta_start: self.alpha_start }
+    }
+}
+
+struct Search {
+    t: usize,
+    precompute: Precompute,
+    best: DegreeTable,
+    best_noise: usize,
+    best_mask_products: usize,
+}
+
+impl Search {
+    fn from_gasp_big(sizes: Sizes, precompute: Precompute) -> Self {
+        let Sizes { k, l, t } = sizes;
+        Self {
+            t,
+            precompute,
+            best: gasp(sizes, k.min(t)),
+            best_noise: gasp::gasp_workers(sizes, k.min(t), precompute) - k * l,
+            best_mask_products: 2 * t - 1,
+        }
+    }
+
+    fn try_layout(&mut self, layout: &Layout) {
+        let noise_by_step = |data: &[usize]| -> Vec<Runs> {
+            let sums = |&step| Runs::of_sums(data.iter().copied(), step, self.t, self.best_noise);
+            layout.steps.iter().filter_map(sums).collect()
+        };
+        let (alpha_noises, beta_noises) =
+            (noise_by_step(&layout.alpha), noise_by_step(&layout.beta));
+        for alpha_noise in &alpha_noises {
+            for beta_noise in &beta_noises {
+                self.try_steps(layout, alpha_noise, beta_noise);
+            }
+        }
+    }
+
+    /// `alpha_noise` is A's data plus B's masks, and `beta_noise` is B's data plus A's masks.
+    fn try_steps(&mut self, layout: &Layout, alpha_noise: &Runs, beta_noise: &Runs) {
+        let (alpha_step, beta_step) = (beta_noise.step, alpha_noise.step);
+        let mask_products = mask_products(alpha_step, beta_step, self.t);
+        let max_noise = self.best_noise - usize::from(mask_products >= self.best_mask_products);
+        let apart = alpha_noise.len + beta_noise.len;
+        if apart - alpha_noise.overlap_bound(beta_noise) > max_noise {
+            return;
+        }
+        let floor = layout.above_data();
+        let placement = match self.precompute {
+            Precompute::With => Some(slide(alpha_noise, beta_noise, floor)),
+            Precompute::Without if mask_products > max_noise => None,
+            Precompute::Without => {
+                let alpha_slides =
+                    self.slide_with_corner(alpha_noise, &layout.beta, alpha_step, floor);
+                let beta_slides =
+                    self.slide_with_corner(beta_noise, &layout.alpha, beta_step, floor);
+                let both = alpha_slides.into_iter().chain(beta_slides.map(Placement::swapped));
+                both.min_by_key(|placement| placement.noise)
+            }
+        };
+        let Some(placement) = placement.filter(|placement| placement.noise <= max_noise) else {
+            return;
+        };
+        let table = DegreeTable {
+            alpha_data: widen(layout.alpha.iter().copied()),
+            alpha_mask: widen(progression(placement.alpha_start, alpha_step, self.t)),
+            beta_data: widen(layout.beta.iter().copied()),
+            beta_mask: widen(progression(placement.beta_start, beta_step, self.t)),
+            order: None,
+        };
+        self.best = if layout.swapped { table.swapped() } else { table };
+        (self.best_noise, self.best_mask_products) = (placement.noise, mask_products);
+    }
+
+    /// With B's masks held at `floor`, mask + mask moves with B's data + A's masks as one set.
+    fn slide_with_corner(
+        &self,
+        alpha_noise: &Runs,
+        beta_data: &[usize],
+        alpha_step: usize,
+        floor: usize,
+    ) -> Option<Placement> {
+        let beta = beta_data.iter().copied().chain(progression(floor, alpha_noise.step, self.t));
+        let sliding = Runs::of_sums(beta, alpha_step, self.t, self.best_noise)?;
+        let (overlap, shift) = alpha_noise.best_overlap(&sliding, 0);
+        Some(Placement {
+            noise: alpha_noise.len + sliding.len - overlap,
+            alpha_start: floor + shift.unsigned_abs(),
+            beta_start: floor,
+        })
+    }
+}
+
+/// Without the corner only the distance between the masks matters, so the lower starts at `floor`.
+fn slide(alpha_noise: &Runs, beta_noise: &Runs, floor: usize) -> Placement {
+    let (overlap, shift) = alpha_noise.best_overlap(beta_noise, isize::MIN);
+    Placement {
+        noise: alpha_noise.len + beta_noise.len - overlap,
+        alpha_start: floor + shift.max(0).unsigned_abs(),
+        beta_start: floor + shift.min(0).unsigned_abs(),
+    }
+}
+
+/// A pair of masks repeats a sum exactly when one can go up and the other down by the least
+/// common multiple of the steps.
+fn mask_products(alpha_step: usize, beta_step: usize, t: usize) -> usize {
+    let common = gcd(alpha_step, beta_step);
+    t * t - t.saturating_sub(alpha_step / common) * t.saturating_sub(beta_step / common)
+}

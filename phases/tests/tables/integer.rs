@@ -1,0 +1,35 @@
+use sdmm_phases::tables::{Precompute, gasp_variants, integer_table, lower_bound};
+
+use crate::counting::{
+    BOTH, EXTREMES, all_sizes, has_provable_masks, mask_products, valid_workers,
+};
+use crate::reference;
+
+#[test]
+fn the_reference_is_met() {
+    for row in reference::rows() {
+        let table = integer_table(row.sizes, Precompute::With);
+        assert!(
+            valid_workers(&table, row.sizes, Precompute::With) <= row.integer,
+            "{:?}",
+            row.sizes
+        );
+    }
+}
+
+#[test]
+fn tables_lie_between_the_bound_and_the_best_provable_gasp() {
+    for sizes in all_sizes(10, 30).chain(EXTREMES) {
+        for precompute in BOTH {
+            let table = integer_table(sizes, precompute);
+            assert!(table.order.is_none() && has_provable_masks(&table), "{table:?}");
+            let workers = valid_workers(&table, sizes, precompute);
+            assert!(workers >= lower_bound(sizes, precompute), "{table:?}");
+
+            let mut variants = gasp_variants(sizes, precompute).into_iter();
+            let gasp = variants.find(|variant| has_provable_masks(&variant.table)).unwrap();
+            let gasp_cost = (gasp.workers, mask_products(&gasp.table));
+            assert!((workers, mask_products(&table)) <= gasp_cost, "{sizes:?} {precompute:?}");
+        }
+    }
+}
