@@ -1,5 +1,6 @@
 //! Degree tables: the families, the searches and what the paper proves about them.
 
+mod cyclic;
 mod exponents;
 mod facts;
 mod gasp;
@@ -7,6 +8,7 @@ mod integer;
 pub mod paper;
 mod table;
 
+pub use cyclic::{CyclicLimits, cyclic_table};
 pub use facts::PaperFacts;
 pub use gasp::{GaspVariant, gasp, gasp_variants};
 pub use integer::integer_table;

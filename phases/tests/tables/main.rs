@@ -1,6 +1,7 @@
 //! Degree tables, checked by plain counting.
 
 mod counting;
+mod cyclic;
 mod gasp;
 mod integer;
 mod paper;

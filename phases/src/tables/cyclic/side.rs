@@ -1,0 +1,48 @@
+//! One matrix's data exponents together with the step of the other matrix's masks.
+
+use super::residues::{Residues, Ring, Translates};
+
+/// T masks in progression from 0.
+pub(super) struct Masks<const W: usize> {
+    pub step: usize,
+    pub last: usize,
+    pub set: Translates<W>,
+}
+
+impl<const W: usize> Masks<W> {
+    pub fn new(ring: &Ring<W>, step: usize, t: usize) -> Self {
+        let set = ring.translates(Residues::of(ring.progression(0, step, t)));
+        Self { step, last: step * (t - 1) % ring.order, set }
+    }
+}
+
+/// What can be worked out about half a table before the other half is known.
+pub(super) struct Side<const W: usize> {
+    /// Distinct, and starting with 0.
+    pub data: Vec<usize>,
+    /// Without 0. The data sums are distinct exactly when the two sides share no difference.
+    pub differences: Residues<W>,
+    /// The data plus the masks.
+    pub noise: Translates<W>,
+    pub noise_len: usize,
+    /// The shifts of `noise` that miss `data`.
+    pub clear_shifts: Translates<W>,
+}
+
+impl<const W: usize> Side<W> {
+    pub fn new(ring: &Ring<W>, data: Vec<usize>, masks: &Masks<W>) -> Self {
+        let set = ring.translates(Residues::of(data.iter().copied()));
+        let differences = ring.sums(&set, data.iter().map(|&term| ring.subtract(0, term)));
+        let noise = ring.sums(&masks.set, data.iter().copied());
+        // The negated masks are the masks less their last term.
+        let blocked =
+            ring.sums(&masks.set, differences.iter().map(|term| ring.subtract(term, masks.last)));
+        Self {
+            data,
+            differences: differences - Residues::of([0]),
+            noise: ring.translates(noise),
+            noise_len: noise.len(),
+            clear_shifts: ring.translates(ring.all - blocked),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Integer tables read as cyclic ones, in an order so large that no counted sum wraps round.
+
+use super::CyclicLimits;
+use crate::tables::exponents::gcd;
+use crate::tables::{DegreeTable, Precompute};
+
+/// How far to look for an allowed order. This reaches the next power of two at every size.
+const ORDERS_TRIED: usize = 1 << 15;
+
+/// A cyclic table with its workers and its mask products.
+pub(super) struct Wrapped {
+    pub table: DegreeTable,
+    pub cost: (usize, usize),
+}
+
+/// The masks of `table` are ascending progressions, and it takes `workers` workers.
+pub(super) fn wrap(
+    table: &DegreeTable,
+    workers: usize,
+    precompute: Precompute,
+    limits: &CyclicLimits,
+) -> Option<Wrapped> {
+    let top = |exponents: &[u64]| exponents.iter().max().map_or(0, |&top| top as usize);
+    let (alpha_top, beta_top) = (top(&table.alpha_mask), top(&table.beta_mask));
+    let top_sum = match precompute {
+        Precompute::With => {
+            (alpha_top + top(&table.beta_data)).max(beta_top + top(&table.alpha_data))
+        }
+        Precompute::Without => alpha_top + beta_top,
+    };
+    let alpha_step = table.progression_step(&table.alpha_mask)? as usize;
+    let beta_step = table.progression_step(&table.beta_mask)? as usize;
+    let least = workers.checked_add(limits.spare)?.max(top_sum + 1);
+    // `DegreeTable` keeps its exponents below 2^63.
+    let orders = least..least.saturating_add(ORDERS_TRIED).min(isize::MAX as usize);
+    let order = orders.into_iter().find(|&order| {
+        gcd(order, alpha_step * beta_step) == 1 && (limits.order_allowed)(order as u64)
+    })?;
+
+    let t = table.sizes().t;
+    let mut is_mask_sum = vec![false; order.min(alpha_top + beta_top + 1)];
+    for &alpha in &table.alpha_mask {
+        let sums = (alpha + table.beta_mask[0]) as usize..;
+        sums.step_by(beta_step).take(t).for_each(|sum| is_mask_sum[sum % order] = true);
+    }
+    let mask_products = is_mask_sum.iter().filter(|&&is_sum| is_sum).count();
+    let table = DegreeTable { order: Some(order as u64), ..table.clone() };
+    Some(Wrapped { table, cost: (workers, mask_products) })
+}
