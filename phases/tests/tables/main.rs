@@ -5,4 +5,5 @@ mod cyclic;
 mod gasp;
 mod integer;
 mod paper;
+mod pictures;
 mod reference;
