@@ -1,0 +1,24 @@
+//! The one place where large vectors are allocated.
+
+use sdmm_phases::numbers::MAX_ENTRIES;
+
+use super::error::Fault;
+
+fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
+    vec![T::default(); len]
+}
+
+/// `len` zeros, or a fault where the allocator would abort the process.
+pub(super) fn try_zeroed<T: Clone + Default>(len: usize) -> Result<Vec<T>, Fault> {
+    Vec::<T>::new().try_reserve_exact(len).map_err(|_| Fault::OutOfMemory)?;
+    Ok(zeroed(len))
+}
+
+/// The number of entries in a shape that a file claims, if a matrix may have it.
+pub(super) fn entry_count(rows: usize, cols: usize) -> Result<usize, Fault> {
+    match rows.checked_mul(cols) {
+        Some(0) => Err(Fault::NoNumbers),
+        Some(count) if count <= MAX_ENTRIES => Ok(count),
+        _ => Err(Fault::TooLarge { limit: MAX_ENTRIES }),
+    }
+}

@@ -1,0 +1,50 @@
+//! Matrices in text tables, NumPy files and Matrix Market files. `docs/files.md` has the rules.
+
+mod atomic;
+mod collector;
+mod encoding;
+mod error;
+mod input;
+mod literal;
+mod market;
+mod memory;
+mod npy;
+mod options;
+mod output;
+mod table;
+
+use std::fmt;
+
+use sdmm_phases::numbers::NumberMatrix;
+
+pub use atomic::write_atomically;
+pub use error::FileError;
+pub use input::read;
+pub use options::{DecimalMark, Presence, ReadOptions};
+pub use output::{OutputFormat, check_output, write};
+
+/// A matrix, and what else its file held.
+#[derive(Clone, Debug)]
+pub struct MatrixFile {
+    pub matrix: NumberMatrix,
+    pub labels: Labels,
+    /// What was skipped or assumed, one short line each. Empty for a clean file.
+    pub notes: Vec<String>,
+    /// The file was a 1-D array, read as one column.
+    pub is_vector: bool,
+}
+
+/// The names of the rows and of the columns.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Labels {
+    pub rows: Option<Vec<String>>,
+    pub cols: Option<Vec<String>>,
+}
+
+// Labels are part of the input, and may name people.
+impl fmt::Debug for Labels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let count = |names: &Option<Vec<String>>| names.as_ref().map_or(0, Vec::len);
+        write!(f, "Labels({} rows, {} columns, text hidden)", count(&self.rows), count(&self.cols))
+    }
+}

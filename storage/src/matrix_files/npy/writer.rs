@@ -1,0 +1,46 @@
+//! Writes a `.npy` file straight from the matrix, in C order and this machine's byte order.
+
+use std::io::{self, Write};
+
+use num_bigint::Sign;
+use sdmm_phases::numbers::{NumberMatrix, Values};
+
+use super::MAGIC;
+use crate::matrix_files::output::WordType;
+
+/// Room for any shape, and a multiple of the 64 bytes that NumPy aligns data to.
+const DATA_OFFSET: usize = 128;
+const VERSION: [u8; 2] = [1, 0];
+
+pub(in crate::matrix_files) fn write(
+    out: &mut dyn Write,
+    matrix: &NumberMatrix,
+    word: WordType,
+    as_vector: bool,
+) -> io::Result<()> {
+    let order = if cfg!(target_endian = "big") { '>' } else { '<' };
+    let kind = match word {
+        WordType::Signed => 'i',
+        WordType::Unsigned => 'u',
+        WordType::Float => 'f',
+    };
+    let (rows, cols) = (matrix.rows(), matrix.cols());
+    let shape = if as_vector { format!("{},", rows * cols) } else { format!("{rows}, {cols}") };
+    let header =
+        format!("{{'descr': '{order}{kind}8', 'fortran_order': False, 'shape': ({shape}), }}");
+    let length = DATA_OFFSET - MAGIC.len() - VERSION.len() - size_of::<u16>();
+    out.write_all(&[MAGIC, &VERSION, &(length as u16).to_le_bytes()].concat())?;
+    writeln!(out, "{header:width$}", width = length - 1)?;
+
+    match matrix.values() {
+        Values::Signed(values) => out.write_all(bytemuck::cast_slice(values)),
+        Values::Unsigned(values) => out.write_all(bytemuck::cast_slice(values)),
+        Values::Float(values) => out.write_all(bytemuck::cast_slice(values)),
+        Values::Big(values) => values.iter().try_for_each(|value| {
+            let magnitude = value.iter_u64_digits().next().unwrap_or(0);
+            let negative = value.sign() == Sign::Minus;
+            let bits = if negative { magnitude.wrapping_neg() } else { magnitude };
+            out.write_all(&bits.to_ne_bytes())
+        }),
+    }
+}

@@ -1,0 +1,166 @@
+//! Splits text into rows and cells.
+//!
+//! A CSV crate would not do: cells may be padded outside their quotes or separated by runs of
+//! blanks, and numbers are parsed where they lie rather than found first and copied.
+
+use memchr::{memchr, memchr2};
+
+use super::cell::{is_spreadsheet_error, trim};
+use crate::matrix_files::error::{Fault, Place, Problem};
+
+/// As a delimiter, any run of spaces and tabs.
+pub(super) const BLANKS: u8 = b' ';
+const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "```"];
+
+#[derive(Clone, Copy)]
+pub(super) struct Cell<'a> {
+    /// Without the quotes or the padding outside them. Inner quotes are still doubled.
+    pub(super) text: &'a str,
+    pub(super) quoted: bool,
+}
+
+impl<'a> Cell<'a> {
+    pub(super) fn trimmed(&self) -> &'a str {
+        trim(self.text)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LineKind {
+    Blank,
+    Comment,
+    Row,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Cursor<'a> {
+    text: &'a str,
+    offset: usize,
+    pub(super) delimiter: u8,
+    pub(super) line: usize,
+    /// Whether the last cell was followed by a delimiter and not by a line end.
+    pub(super) row_continues: bool,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(text: &'a str, delimiter: u8) -> Self {
+        Self { text, offset: 0, delimiter, line: 1, row_continues: false }
+    }
+
+    pub(super) fn with_delimiter(self, delimiter: u8) -> Self {
+        Self { delimiter, ..self }
+    }
+
+    #[inline(always)]
+    pub(super) fn rest(&self) -> &'a [u8] {
+        &self.text.as_bytes()[self.offset..]
+    }
+
+    pub(super) fn rest_of_line(&self) -> &'a str {
+        let length = memchr2(b'\n', b'\r', self.rest()).unwrap_or(self.rest().len());
+        &self.text[self.offset..self.offset + length]
+    }
+
+    pub(super) fn skip_line(&mut self) {
+        self.end_cell(self.rest_of_line().len());
+    }
+
+    /// What the line that starts here is, or `None` at the end of the text.
+    #[inline]
+    pub(super) fn line_kind(&self) -> Option<LineKind> {
+        let first = *self.rest().first()?;
+        if first.is_ascii_alphanumeric() || first == b'-' {
+            return Some(LineKind::Row);
+        }
+        let line = trim(self.rest_of_line());
+        if COMMENT_MARKS.iter().any(|mark| line.starts_with(mark)) && !is_spreadsheet_error(line) {
+            return Some(LineKind::Comment);
+        }
+        let mut cells = line.split(char::from(self.delimiter)).map(trim);
+        // A lone `""` is how a missing value is written in a table of one column.
+        let is_blank = line != "\"\"" && cells.all(|cell| matches!(cell, "" | "\"\""));
+        Some(if is_blank { LineKind::Blank } else { LineKind::Row })
+    }
+
+    #[inline(always)]
+    fn is_padding(&self, byte: u8) -> bool {
+        byte == b' ' || (byte == b'\t' && self.delimiter != b'\t')
+    }
+
+    #[inline(always)]
+    pub(super) fn skip_padding(&mut self) {
+        while self.text.as_bytes().get(self.offset).is_some_and(|&byte| self.is_padding(byte)) {
+            self.offset += 1;
+        }
+    }
+
+    /// If the cell ends after `length` bytes, moves past it and its delimiter or line end.
+    #[inline(always)]
+    pub(super) fn end_cell(&mut self, length: usize) -> bool {
+        let bytes = self.text.as_bytes();
+        let mut end = self.offset + length;
+        if self.delimiter != BLANKS && bytes.get(end) == Some(&self.delimiter) {
+            (self.offset, self.row_continues) = (end + 1, true);
+            return true;
+        }
+        while bytes.get(end).is_some_and(|&byte| self.is_padding(byte)) {
+            end += 1;
+        }
+        let (next, row_continues) = match bytes.get(end) {
+            None => (end, false),
+            Some(b'\r') if bytes.get(end + 1) == Some(&b'\n') => (end + 2, false),
+            Some(b'\n' | b'\r') => (end + 1, false),
+            Some(&byte) if byte == self.delimiter => (end + 1, true),
+            Some(_) if self.delimiter == BLANKS && end > self.offset + length => (end, true),
+            Some(_) => return false,
+        };
+        self.line += usize::from(!row_continues);
+        (self.offset, self.row_continues) = (next, row_continues);
+        true
+    }
+
+    pub(super) fn cell(&mut self) -> Result<Cell<'a>, Problem> {
+        self.skip_padding();
+        let rest = &self.text[self.offset..];
+        if let Some(inside) = rest.strip_prefix('"') {
+            let length = closing_quote(inside.as_bytes())
+                .ok_or_else(|| Fault::OpenQuote.at(Place::Line(self.line)))?;
+            if self.end_cell(length + 2) {
+                let text = &inside[..length];
+                self.line += count_line_ends(text.as_bytes());
+                return Ok(Cell { text, quoted: true });
+            }
+        }
+        let other_delimiter = if self.delimiter == BLANKS { b'\t' } else { self.delimiter };
+        let ends = [self.delimiter, other_delimiter, b'\n', b'\r'];
+        let length = rest.bytes().position(|byte| ends.contains(&byte)).unwrap_or(rest.len());
+        self.end_cell(length);
+        Ok(Cell { text: trim(&rest[..length]), quoted: false })
+    }
+
+    /// The cells up to the next line end.
+    pub(super) fn row(&mut self) -> Result<Vec<Cell<'a>>, Problem> {
+        let mut cells = vec![self.cell()?];
+        while self.row_continues {
+            cells.push(self.cell()?);
+        }
+        Ok(cells)
+    }
+}
+
+fn closing_quote(inside: &[u8]) -> Option<usize> {
+    let mut offset = 0;
+    loop {
+        offset += memchr(b'"', &inside[offset..])?;
+        if inside.get(offset + 1) != Some(&b'"') {
+            return Some(offset);
+        }
+        offset += 2;
+    }
+}
+
+pub(super) fn count_line_ends(bytes: &[u8]) -> usize {
+    let is_lone = |&at: &usize| bytes.get(at + 1) != Some(&b'\n');
+    memchr::memchr_iter(b'\n', bytes).count()
+        + memchr::memchr_iter(b'\r', bytes).filter(is_lone).count()
+}

@@ -1,0 +1,61 @@
+//! Guards labels that a spreadsheet would run as formulas or turn into numbers and dates.
+
+use super::cell::{Kind, trim};
+use super::cursor::Cell;
+
+const GUARD: char = '\'';
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+/// The label as a cell, guarded and quoted where it must be.
+pub(super) fn to_cell(label: &str, always_quote: bool) -> String {
+    let guarded = if needs_guard(label) { format!("{GUARD}{label}") } else { label.to_owned() };
+    let is_plain = guarded.chars().all(|c| c.is_alphanumeric() || "_-.'".contains(c));
+    if is_plain && !always_quote {
+        guarded
+    } else {
+        format!("\"{}\"", guarded.replace('"', "\"\""))
+    }
+}
+
+/// The inverse of [`to_cell`].
+pub(super) fn from_cell(cell: Cell<'_>) -> String {
+    let text = if cell.quoted { cell.text.replace("\"\"", "\"") } else { cell.text.to_owned() };
+    match text.strip_prefix(GUARD) {
+        Some(label) if needs_guard(label) => label.to_owned(),
+        _ => text,
+    }
+}
+
+/// Ignores guards already there, so that adding one can be undone.
+fn needs_guard(label: &str) -> bool {
+    let label = label.trim_start_matches(GUARD);
+    label.starts_with(char::is_control)
+        || trim(label).starts_with(FORMULA_STARTS)
+        || Kind::of(label) != Kind::Word
+        || may_become_date(label)
+}
+
+/// Digits with no words but a month or the letters of a time: `2024-01-31`, `SEPT2`, `9 am`.
+fn may_become_date(label: &str) -> bool {
+    let label = label.to_lowercase();
+    let is_month = |word: &str| word.len() >= 3 && MONTHS.iter().any(|name| name.starts_with(word));
+    let starts_with_digit = trim(&label).starts_with(|c: char| c.is_ascii_digit());
+    let is_time = |word: &str| starts_with_digit && matches!(word, "t" | "z" | "am" | "pm");
+    let mut words = label.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty());
+    label.contains(|c: char| c.is_ascii_digit())
+        && words.all(|word| is_month(word) || is_time(word))
+}
