@@ -57,6 +57,11 @@ impl Field {
         Self(Wide(wide::register::<ark_bls12_381::Fr>()))
     }
 
+    /// The named fields, from the smallest.
+    pub fn by_size() -> [Self; NAMED.len()] {
+        NAMED.map(|(_, field)| field())
+    }
+
     pub fn prime(p: u64) -> Result<Self, FieldError> {
         if p > 2 && is_prime(p) {
             Ok(Self::known_prime(p))
@@ -119,6 +124,13 @@ impl Field {
 
     pub fn reduce(&self, value: u64) -> Scalar {
         Scalar::word(self.as_word().map_or(value, |field| value % field.p))
+    }
+
+    pub fn reduce_double(&self, value: u128) -> Scalar {
+        match &self.0 {
+            Word(field) => Scalar::word((value % u128::from(field.p)) as u64),
+            Wide(field) => field.reduce(&[value as u64, (value >> 64) as u64]),
+        }
     }
 
     pub fn sub(&self, a: Scalar, b: Scalar) -> Scalar {

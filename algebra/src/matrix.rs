@@ -71,6 +71,15 @@ impl Matrix {
         &mut self.words
     }
 
+    pub fn bytes(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.words)
+    }
+
+    /// The caller checks the result with [`Field::are_residues`].
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        bytemuck::cast_slice_mut(&mut self.words)
+    }
+
     pub fn into_words(self) -> Vec<u64> {
         self.words
     }

@@ -52,9 +52,15 @@ impl WordField {
         a.wrapping_sub(b).wrapping_add(std::hint::select_unpredictable(a < b, self.p, 0))
     }
 
+    /// (a·b − c·d)/R: a step of elimination, where a common factor does not matter.
+    #[inline(always)]
+    pub fn scaled_cross(&self, a: u64, b: u64, c: u64, d: u64) -> u64 {
+        self.sub(self.divide_by_r(widening(a, b)), self.divide_by_r(widening(c, d)))
+    }
+
     /// x/R, for x < p·R.
     #[inline(always)]
-    pub fn divide_by_r(&self, x: u128) -> u64 {
+    pub(crate) fn divide_by_r(&self, x: u128) -> u64 {
         debug_assert!(((x >> 64) as u64) < self.p);
         self.sub((x >> 64) as u64, self.multiple_with_low_word(x as u64))
     }

@@ -1,8 +1,10 @@
 //! A matrix of ordinary numbers.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use num_bigint::BigInt;
+use num_traits::ToPrimitive;
 
 /// The most entries that one matrix may have: 8 GiB at a word each.
 pub const MAX_ENTRIES: usize = 1 << 30;
@@ -17,6 +19,37 @@ pub enum Values {
 }
 
 impl Values {
+    /// The nearest floats. An integer past their range becomes infinite.
+    pub fn to_floats(&self) -> Cow<'_, [f64]> {
+        match self {
+            Self::Signed(values) => values.iter().map(|&x| x as f64).collect(),
+            Self::Unsigned(values) => values.iter().map(|&x| x as f64).collect(),
+            Self::Big(values) => {
+                values.iter().map(|x| x.to_f64().unwrap_or(f64::INFINITY)).collect()
+            }
+            Self::Float(values) => Cow::Borrowed(values),
+        }
+    }
+
+    /// `None` for floats.
+    pub fn to_integers(&self) -> Option<Cow<'_, [BigInt]>> {
+        match self {
+            Self::Signed(values) => Some(values.iter().map(|&x| x.into()).collect()),
+            Self::Unsigned(values) => Some(values.iter().map(|&x| x.into()).collect()),
+            Self::Big(values) => Some(Cow::Borrowed(values)),
+            Self::Float(_) => None,
+        }
+    }
+
+    /// As 64-bit integers if they all fit.
+    pub fn narrowest(values: Vec<BigInt>) -> Self {
+        values
+            .iter()
+            .map(ToPrimitive::to_i64)
+            .collect::<Option<_>>()
+            .map_or(Self::Big(values), Self::Signed)
+    }
+
     fn count(&self) -> usize {
         match self {
             Self::Signed(values) => values.len(),
@@ -32,6 +65,8 @@ pub struct NumberMatrix {
     rows: usize,
     cols: usize,
     values: Values,
+    /// The floats were rounded from decimal text, or from longer floats.
+    rounded: bool,
 }
 
 impl NumberMatrix {
@@ -42,7 +77,31 @@ impl NumberMatrix {
             rows,
             cols,
             values,
+            rounded: false,
         })
+    }
+
+    /// Marks floats as rounded from longer numbers, and so not exact even where whole.
+    pub fn into_rounded(self) -> Self {
+        Self { rounded: matches!(self.values, Values::Float(_)), ..self }
+    }
+
+    pub(super) fn is_rounded(&self) -> bool {
+        self.rounded
+    }
+
+    /// Past 2^53 every float is whole, which says nothing of the number it stands for.
+    pub(super) fn is_surely_integer(&self) -> bool {
+        let whole = |x: &f64| x.abs() <= (1u64 << 53) as f64 && *x as i64 as f64 == *x;
+        match &self.values {
+            Values::Float(values) => !self.rounded && values.iter().all(whole),
+            _ => true,
+        }
+    }
+
+    /// The same entries in one row.
+    pub fn into_row(self) -> Self {
+        Self { rows: 1, cols: self.rows * self.cols, ..self }
     }
 
     pub fn rows(&self) -> usize {
@@ -68,14 +127,14 @@ impl NumberMatrix {
             Values::Big(values) => Values::Big(transpose(values, self.cols)),
             Values::Float(values) => Values::Float(transpose(values, self.cols)),
         };
-        Self { rows: self.cols, cols: self.rows, values }
+        Self { rows: self.cols, cols: self.rows, values, ..*self }
     }
 }
 
 fn transpose<T: Clone + Default>(values: &[T], cols: usize) -> Vec<T> {
     const BAND: usize = 16;
     let rows = values.len() / cols;
-    let mut out = vec![T::default(); values.len()];
+    let mut out = sdmm_algebra::zeroed::<T>(values.len());
     for first in (0..rows).step_by(BAND) {
         for col in 0..cols {
             for row in first..rows.min(first + BAND) {

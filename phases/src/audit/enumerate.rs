@@ -1,0 +1,109 @@
+//! Uniformity by counting: every value of the masks, through the real encoder.
+
+use std::sync::Arc;
+
+use ark_std::rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use sdmm_algebra::{Matrix, Scalar};
+use serde::Serialize;
+use zeroize::Zeroizing;
+
+use super::Coalitions;
+use crate::offline::{Bundle, BundleKind, Contents};
+use crate::online::{Blocks, ShareStream, encode};
+use crate::scheme::{Partition, Scheme};
+use crate::{Error, Shape, Side};
+
+const MOST_MASK_VALUES: u64 = 1 << 20;
+const MOST_TUPLES: f64 = 3e8;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Enumeration {
+    pub mask_values: u64,
+    /// Inputs tried for each side: all of them if `every_input`, else zero and a seeded sample.
+    pub inputs: u64,
+    pub every_input: bool,
+    /// Coalitions for which some T-tuple of shares was more frequent than another.
+    pub uneven: Vec<(Side, Vec<usize>)>,
+}
+
+/// Entries of a share do not interact, so one long block carries every value of the masks at
+/// once, beside a constant input.
+pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, Error> {
+    let (field, t) = (scheme.field(), scheme.colluders());
+    let coalitions = Coalitions::new(scheme.workers(), t);
+    let p = field.as_word().map_or(u64::MAX, |word| word.modulus());
+    let values = p.checked_pow(t as u32).filter(|&values| values <= MOST_MASK_VALUES);
+    let affordable = values
+        .map_or(0, |values| (MOST_TUPLES / 2.0 / (values as f64 * coalitions.count())) as u64);
+    let Some(mask_values) = values.filter(|_| affordable > 0) else {
+        return Err(Error::Scheme(format!(
+            "enumerating the masks needs a tiny scheme: p^T of at most {MOST_MASK_VALUES}, and at most \
+             {MOST_TUPLES:e} tuples of shares; choose a small field, such as 29"
+        )));
+    };
+    let most_blocks =
+        Side::BOTH.map(|side| scheme.partition().blocks(side)).into_iter().max().unwrap_or(1);
+    let all_inputs = p.saturating_pow(most_blocks as u32);
+    let inputs = all_inputs.min(affordable).min(MOST_MASK_VALUES / 16);
+    let digit = |number: u64, place: usize| field.reduce(number / p.saturating_pow(place as u32));
+
+    let n = mask_values as usize;
+    let shape = match scheme.partition() {
+        Partition::Outer { k, l } => Shape { m: k, n, p: l },
+        Partition::Inner { k } => Shape { m: 1, n: k * n, p: 1 },
+    };
+    let kind = BundleKind { scheme: scheme.clone(), shape, contents: Contents::MasksOnly };
+    let layout = kind.layout();
+    let block = |side, entry: &dyn Fn(u64) -> Scalar| {
+        let (rows, cols) = layout.share(side);
+        Matrix::from_fn(field, rows, cols, |row, col| entry((row + col) as u64))
+    };
+    let masks = Side::BOTH.map(|side| {
+        (0..t).map(|place| block(side, &|value| digit(value, place))).collect::<Vec<_>>()
+    });
+
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut uneven = Vec::new();
+    for input in 0..inputs {
+        let data: Vec<Scalar> = (0..most_blocks)
+            .map(|place| {
+                if input == 0 || inputs == all_inputs {
+                    digit(input, place)
+                } else {
+                    field.reduce(rng.r#gen())
+                }
+            })
+            .collect();
+        let sides = Side::BOTH.map(|side| {
+            data[..layout.partition.blocks(side)].iter().map(|&x| block(side, &|_| x)).collect()
+        });
+        let [r, s] = masks.clone();
+        let bundle = Bundle {
+            kind: kind.clone(),
+            sections: [r, s, vec![], vec![], vec![]].map(Zeroizing::new),
+        };
+        let (streams, _) = encode(bundle, Blocks { sides, layout, shape })?;
+        let drain = |mut stream: ShareStream| {
+            std::iter::from_fn(|| stream.next_chunk()).flatten().collect()
+        };
+        let received: Vec<Vec<u64>> = streams.into_iter().map(drain).collect();
+        for (side, start) in [(Side::A, n), (Side::B, 0)] {
+            for workers in coalitions.iter() {
+                // There are as many tuples as mask values, so equally often means once each.
+                let mut seen = vec![false; n];
+                let tuple = |at: usize| {
+                    workers.iter().fold(0, |index, &w| index * p + received[w][start + at])
+                };
+                let repeats =
+                    (0..n).any(|at| std::mem::replace(&mut seen[tuple(at) as usize], true));
+                if repeats {
+                    uneven.push((side, workers));
+                }
+            }
+        }
+        uneven.sort_unstable_by(|x, y| (x.0 as u8, &x.1).cmp(&(y.0 as u8, &y.1)));
+        uneven.dedup();
+    }
+    Ok(Enumeration { mask_values, inputs, every_input: inputs == all_inputs, uneven })
+}

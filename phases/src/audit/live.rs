@@ -1,0 +1,193 @@
+//! Statistical tests of the views that workers really received. They are evidence, not proof.
+//!
+//! Mixing with data hides a bad mask from a test but not from an attacker who can guess the data.
+//! So the known inputs are also taken out of the views, and the masks solved for. Both steps are
+//! one-to-one, so what they give is uniform exactly when the views are.
+//!
+//! Every p-value is a Chernoff or counting bound, valid at any sample size, and is multiplied by
+//! the number of checks of its kind.
+
+use std::sync::Arc;
+
+use ark_std::rand::{SeedableRng, seq::index::sample};
+use num_traits::ToPrimitive;
+use rand_chacha::ChaCha8Rng;
+use sdmm_algebra::{Echelon, Field, Matrix, Scalar};
+use serde::Serialize;
+
+use super::{Coalitions, JobRecord};
+use crate::{Error, Side};
+
+/// The chance that a sound dealer fails any test of one report.
+const FALSE_ALARM_RATE: f64 = 1e-6;
+const MOST_COALITIONS: usize = 200;
+/// Entries of each share that are read, over all jobs.
+const MOST_ENTRIES: usize = 1 << 16;
+/// Entries that two masks are compared in.
+const COMPARED_ENTRIES: usize = 256;
+const JOINT_CELLS: f64 = 1024.0;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LiveTest {
+    pub name: &'static str,
+    pub checks: usize,
+    /// At least the chance that a sound dealer gives a result this extreme in any of the checks.
+    pub p_value: f64,
+    pub passed: bool,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct LiveReport {
+    pub jobs: usize,
+    pub coalitions: usize,
+    pub false_alarm_rate: f64,
+    pub passed: bool,
+    pub tests: Vec<LiveTest>,
+}
+
+pub fn test_views(records: &[Arc<JobRecord>]) -> Result<LiveReport, Error> {
+    let scheme = &JobRecord::check_alike(records)?.scheme;
+    let coalitions = chosen_coalitions(scheme.workers(), scheme.colluders());
+    let (mut ranks, mut fits, mut masks) = (vec![], vec![], vec![]);
+    for side in Side::BOTH {
+        let (views, hidden) = sampled_views(records, side)?;
+        for workers in &coalitions {
+            ranks.push(rank_p_value(&hidden.select_rows(workers)));
+            fits.push(joint_fit_p_value(&views.select_rows(workers)));
+        }
+        let identity = Matrix::identity(scheme.field(), scheme.colluders());
+        if let Some(unmix) = Echelon::new(scheme.linear().masks(side)).solve(&identity) {
+            let solved = unmix.multiply(&hidden, 1);
+            let per_job = solved.cols() / records.len();
+            for mask in (0..solved.rows()).map(|row| solved.select_rows(&[row])) {
+                fits.extend([joint_fit_p_value(&mask), low_bits_p_value(&mask)]);
+                let starts = (0..mask.cols()).step_by(per_job);
+                masks.extend(
+                    starts.map(|start| {
+                        mask.select_cols(start..start + per_job.min(COMPARED_ENTRIES))
+                    }),
+                );
+            }
+        }
+    }
+    let pairs =
+        masks.iter().enumerate().flat_map(|(index, x)| masks[..index].iter().map(move |y| (x, y)));
+    let tests = [
+        summary("rank of the joint view", ranks.into_iter()),
+        summary("goodness of fit", fits.into_iter()),
+        summary("repeats within and across jobs", pairs.map(|(x, y)| repeat_p_value(x, y))),
+    ];
+    Ok(LiveReport {
+        jobs: records.len(),
+        coalitions: coalitions.len(),
+        false_alarm_rate: FALSE_ALARM_RATE,
+        passed: tests.iter().all(|test| test.passed),
+        tests: tests.into(),
+    })
+}
+
+fn summary(name: &'static str, p_values: impl Iterator<Item = f64>) -> LiveTest {
+    let (checks, least) =
+        p_values.fold((0, 1.0f64), |(checks, least), p| (checks + 1, least.min(p)));
+    let p_value = (least * checks.max(1) as f64).min(1.0);
+    LiveTest { name, checks, p_value, passed: p_value > FALSE_ALARM_RATE / 3.0 }
+}
+
+fn chosen_coalitions(workers: usize, size: usize) -> Vec<Vec<usize>> {
+    let all = Coalitions::new(workers, size);
+    if all.count() <= MOST_COALITIONS as f64 {
+        return all.iter().collect();
+    }
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    (0..MOST_COALITIONS).map(|_| sample(&mut rng, workers, size).into_vec()).collect()
+}
+
+/// A row for each worker: the start of its share in every job, as received and less the data.
+fn sampled_views(records: &[Arc<JobRecord>], side: Side) -> Result<(Matrix, Matrix), Error> {
+    let (scheme, (rows, cols)) = (&records[0].scheme, records[0].inputs.layout.share(side));
+    let field = scheme.field();
+    let per_job = (rows * cols).min(MOST_ENTRIES.div_ceil(records.len()));
+    let words = per_job * field.width();
+    let mut views = Matrix::zeros(field, scheme.workers(), per_job * records.len());
+    let mut hidden = views.clone();
+    for worker in 0..scheme.workers() {
+        for (job, record) in records.iter().enumerate() {
+            let share = &record.share(worker, side)?.words()[..words];
+            views.row_mut(worker)[job * words..][..words].copy_from_slice(share);
+            let factors =
+                scheme.linear().data(side).row_scalars(worker).map(|factor| field.neg(factor));
+            let data =
+                factors.zip(record.inputs.side(side).iter().map(|block| &block.words()[..words]));
+            field.combine(
+                data.chain([(Scalar::ONE, share)]),
+                &mut hidden.row_mut(worker)[job * words..][..words],
+            );
+        }
+    }
+    Ok((views, hidden))
+}
+
+fn size_of_field(field: Field) -> f64 {
+    field.modulus().to_f64().unwrap_or(f64::MAX)
+}
+
+/// T uniform rows of length E are dependent with probability below p^(T − E).
+fn rank_p_value(rows: &Matrix) -> f64 {
+    let start = rows.select_cols(0..rows.cols().min(rows.rows() + 64));
+    if Echelon::rank_of(&start) == rows.rows() {
+        return 1.0;
+    }
+    size_of_field(rows.field()).powf(rows.rows() as f64 - start.cols() as f64).min(1.0)
+}
+
+/// At least the chance of a count this far from its mean, on either side.
+fn binomial_p_value(count: usize, trials: usize, chance: f64) -> f64 {
+    let share = count as f64 / trials as f64;
+    let term =
+        |seen: f64, expected: f64| if seen > 0.0 { seen * (seen / expected).ln() } else { 0.0 };
+    let divergence = term(share, chance) + term(1.0 - share, 1.0 - chance);
+    (2.0 * (-(trials as f64) * divergence).exp()).min(1.0)
+}
+
+fn worst_cell(counts: &[usize], chance: impl Fn(usize) -> f64) -> f64 {
+    let trials = counts.iter().sum();
+    let cells = counts
+        .iter()
+        .enumerate()
+        .map(|(cell, &count)| binomial_p_value(count, trials, chance(cell)));
+    (cells.fold(1.0, f64::min) * counts.len() as f64).min(1.0)
+}
+
+/// Cuts the field into equal ranges, and counts which ranges the columns of `rows` fall in.
+fn joint_fit_p_value(rows: &Matrix) -> f64 {
+    let p = size_of_field(rows.field());
+    let members = rows.rows().min(8);
+    let ranges = JOINT_CELLS.powf(1.0 / members as f64).min(64.0).min(p) as usize;
+    let range_size = (p / ranges as f64).ceil();
+    let range_of = |x: Scalar| {
+        let value =
+            x.words().iter().rev().fold(0.0, |high, &word| high * 2f64.powi(64) + word as f64);
+        ((value / range_size) as usize).min(ranges - 1)
+    };
+    let mut counts = vec![0; ranges.pow(members as u32)];
+    for col in 0..rows.cols() {
+        counts[(0..members).fold(0, |cell, row| cell * ranges + range_of(rows.get(row, col)))] += 1;
+    }
+    let range_chance = |range: usize| (p - range as f64 * range_size).clamp(0.0, range_size) / p;
+    worst_cell(&counts, |cell| {
+        (0..members as u32).map(|place| range_chance(cell / ranges.pow(place) % ranges)).product()
+    })
+}
+
+fn low_bits_p_value(row: &Matrix) -> f64 {
+    const CELLS: usize = 16;
+    let p = size_of_field(row.field());
+    let mut counts = [0; CELLS];
+    row.row_scalars(0).for_each(|x| counts[x.words()[0] as usize % CELLS] += 1);
+    worst_cell(&counts, |cell| ((p - cell as f64) / CELLS as f64).ceil().max(0.0) / p)
+}
+
+fn repeat_p_value(x: &Matrix, y: &Matrix) -> f64 {
+    let equal = x.row_scalars(0).zip(y.row_scalars(0)).filter(|(x, y)| x == y).count();
+    binomial_p_value(equal, x.cols().min(y.cols()), 1.0 / size_of_field(x.field()))
+}

@@ -1,0 +1,165 @@
+//! Shapes of jobs, and of the blocks that a scheme cuts them into.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::numbers::MAX_ENTRIES;
+use crate::scheme::Partition;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    A = 0,
+    B = 1,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::A, Self::B];
+}
+
+impl fmt::Display for Side {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+/// A is m×n and B is n×p.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Shape {
+    pub m: usize,
+    pub n: usize,
+    pub p: usize,
+}
+
+impl Shape {
+    pub fn new(m: usize, n: usize, p: usize) -> Result<Self, Error> {
+        if [m, n, p].iter().all(|size| (1..=MAX_ENTRIES).contains(size)) {
+            return Ok(Self { m, n, p });
+        }
+        Err(Error::Input(format!(
+            "each size in the shape {m}x{n}x{p} must be from 1 to {MAX_ENTRIES}"
+        )))
+    }
+
+    /// From the rows and columns of A and of B.
+    pub fn of_product((m, n): (usize, usize), (b_rows, p): (usize, usize)) -> Result<Self, Error> {
+        if n != b_rows {
+            return Err(Error::Input(format!(
+                "the shapes do not match: A is {m}x{n} and B is {b_rows}x{p}; A needs as many columns as B \
+                 has rows, so check their order or transpose one"
+            )));
+        }
+        let shape = Self::new(m, n, p)?;
+        shape.check_size().map(|()| shape)
+    }
+
+    /// Refuses a shape that can be planned for but not held.
+    pub fn check_size(self) -> Result<(), Error> {
+        let Self { m, n, p } = self;
+        if [m * n, n * p, m * p].iter().all(|&entries| entries <= MAX_ENTRIES) {
+            return Ok(());
+        }
+        Err(Error::Input(format!(
+            "the shape {self} is too large: A, B and AB may each have {MAX_ENTRIES} entries; \
+             split the job into smaller products"
+        )))
+    }
+}
+
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{}x{}x{}", self.m, self.n, self.p))
+    }
+}
+
+impl FromStr for Shape {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let sizes: Result<Vec<usize>, _> =
+            text.split(['x', 'X', '×']).map(|s| s.trim().parse()).collect();
+        match sizes.as_deref() {
+            Ok(&[m, n, p]) => Self::new(m, n, p),
+            _ => Err(Error::Input(format!(
+                "`{text}` is not a shape; write MxNxP, such as 100x50x20 for a 100x50 matrix times a \
+                 50x20 one, with no size above {MAX_ENTRIES}"
+            ))),
+        }
+    }
+}
+
+impl TryFrom<String> for Shape {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self, Error> {
+        text.parse()
+    }
+}
+
+impl From<Shape> for String {
+    fn from(shape: Shape) -> Self {
+        shape.to_string()
+    }
+}
+
+/// A partition with the size of its blocks. Blocks are padded with zeros.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub partition: Partition,
+    /// The product that one worker does.
+    pub block: Shape,
+}
+
+impl Layout {
+    pub fn new(partition: Partition, shape: Shape) -> Self {
+        let block = match partition {
+            Partition::Outer { k, l } => {
+                Shape { m: shape.m.div_ceil(k), p: shape.p.div_ceil(l), ..shape }
+            }
+            Partition::Inner { k } => Shape { n: shape.n.div_ceil(k), ..shape },
+        };
+        Self { partition, block }
+    }
+
+    pub fn holds(&self, job: Shape) -> bool {
+        let needed = Self::new(self.partition, job).block;
+        needed.m <= self.block.m && needed.n <= self.block.n && needed.p <= self.block.p
+    }
+
+    /// Rows and columns of one block, and so of one share.
+    pub fn share(&self, side: Side) -> (usize, usize) {
+        match side {
+            Side::A => (self.block.m, self.block.n),
+            Side::B => (self.block.n, self.block.p),
+        }
+    }
+
+    pub fn answer(&self) -> (usize, usize) {
+        (self.block.m, self.block.p)
+    }
+
+    /// Entries that go to one worker.
+    pub fn upload(&self) -> usize {
+        (self.block.m + self.block.p) * self.block.n
+    }
+
+    /// Entries that come back from one worker.
+    pub fn download(&self) -> usize {
+        self.block.m * self.block.p
+    }
+
+    /// The first row and column of a block within its matrix.
+    pub(crate) fn corner(&self, side: Side, index: usize) -> (usize, usize) {
+        let (rows, cols) = self.share(side);
+        match (self.partition, side) {
+            (Partition::Outer { .. }, Side::A) | (Partition::Inner { .. }, Side::B) => {
+                (index * rows, 0)
+            }
+            _ => (0, index * cols),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! Exact integers: into a field, and back when the result is sure not to have wrapped.
+
+use std::borrow::Cow;
+use std::iter::Sum;
+use std::ops::AddAssign;
+
+use num_bigint::{BigInt, BigUint};
+use num_traits::{Euclid, FromPrimitive};
+use sdmm_algebra::{Field, Matrix};
+
+use super::{NumberMatrix, Values, place};
+use crate::{Error, Shape, Side};
+
+pub(super) struct Integers<'a> {
+    matrix: &'a NumberMatrix,
+    /// Never floats.
+    values: Cow<'a, Values>,
+    side: Side,
+    least: BigInt,
+    greatest: BigInt,
+}
+
+fn range<T: Ord + Copy + Into<BigInt>>(values: &[T]) -> (BigInt, BigInt) {
+    let start = (values[0], values[0]);
+    let (least, greatest) =
+        values.iter().fold(start, |(least, greatest), &x| (least.min(x), greatest.max(x)));
+    (least.into(), greatest.into())
+}
+
+impl<'a> Integers<'a> {
+    pub fn new(matrix: &'a NumberMatrix, side: Side) -> Result<Self, Error> {
+        let values = match matrix.values() {
+            Values::Float(floats) => Cow::Owned(from_floats(matrix, floats, side)?),
+            values => Cow::Borrowed(values),
+        };
+        let (least, greatest) = match &*values {
+            Values::Signed(values) => range(values),
+            Values::Unsigned(values) => range(values),
+            other => {
+                let values = other.to_integers().unwrap_or_default();
+                (
+                    values.iter().min().cloned().unwrap_or_default(),
+                    values.iter().max().cloned().unwrap_or_default(),
+                )
+            }
+        };
+        Ok(Self { matrix, values, side, least, greatest })
+    }
+
+    fn largest(&self) -> &BigUint {
+        self.least.magnitude().max(self.greatest.magnitude())
+    }
+
+    /// The largest sum of magnitudes in a row of A, or in a column of B.
+    fn largest_line(&self) -> BigUint {
+        match &*self.values {
+            Values::Signed(values) => self.line_sums(values, |x| u128::from(x.unsigned_abs())),
+            Values::Unsigned(values) => self.line_sums(values, |&x| u128::from(x)),
+            other => {
+                self.line_sums(&other.to_integers().unwrap_or_default(), |x| x.magnitude().clone())
+            }
+        }
+    }
+
+    fn line_sums<V, T>(&self, values: &[V], magnitude: impl Fn(&V) -> T) -> BigUint
+    where
+        T: Default + Clone + Ord + AddAssign + Sum + Into<BigUint>,
+    {
+        let rows = values.chunks(self.matrix.cols());
+        let largest = if self.side == Side::A {
+            rows.map(|row| row.iter().map(&magnitude).sum()).max()
+        } else {
+            let mut sums = vec![T::default(); self.matrix.cols()];
+            rows.for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += magnitude(x)));
+            sums.into_iter().max()
+        };
+        largest.unwrap_or_default().into()
+    }
+
+    pub fn check_residues(&self, field: Field) -> Result<(), Error> {
+        let residues = BigInt::ZERO..field.modulus().into();
+        if residues.contains(&self.least) && residues.contains(&self.greatest) {
+            return Ok(());
+        }
+        let index = self
+            .values
+            .to_integers()
+            .and_then(|all| all.iter().position(|x| !residues.contains(x)));
+        Err(Error::FieldTooSmall(format!(
+            "{}: not a residue from 0 to below {}; reduce the entries, choose their field, or use \
+             --numbers integer",
+            place(self.side, self.matrix, index.unwrap_or(0)),
+            residues.end
+        )))
+    }
+
+    pub fn write(&self, field: Field, row: usize, col: usize, out: &mut [u64]) {
+        let start = row * self.matrix.cols() + col;
+        match &*self.values {
+            Values::Signed(values) => {
+                write_signed(field, values[start..].iter().map(|&x| x.into()), out)
+            }
+            Values::Unsigned(values) => {
+                write_signed(field, values[start..].iter().map(|&x| x.into()), out)
+            }
+            other => {
+                let (modulus, values) =
+                    (BigInt::from(field.modulus()), other.to_integers().unwrap_or_default());
+                for (out, value) in out.chunks_mut(field.width()).zip(&values[start..]) {
+                    let residue =
+                        field.residue(value.rem_euclid(&modulus).magnitude()).unwrap_or_default();
+                    out.copy_from_slice(&residue.words()[..field.width()]);
+                }
+            }
+        }
+    }
+}
+
+fn from_floats(matrix: &NumberMatrix, floats: &[f64], side: Side) -> Result<Values, Error> {
+    let not_whole = floats.iter().position(|x| x.fract() != 0.0);
+    if not_whole.is_some() || matrix.is_rounded() {
+        let place = not_whole.map_or(side.to_string(), |index| place(side, matrix, index));
+        return Err(Error::Input(format!(
+            "{place}: not an integer; correct it, or use --numbers decimal"
+        )));
+    }
+    Ok(if matrix.is_surely_integer() {
+        Values::Signed(floats.iter().map(|&x| x as i64).collect())
+    } else {
+        Values::narrowest(floats.iter().filter_map(|&x| BigInt::from_f64(x)).collect())
+    })
+}
+
+pub(super) fn write_signed(field: Field, values: impl Iterator<Item = i128>, out: &mut [u64]) {
+    if let Some(word) = field.as_word() {
+        let p = i128::from(word.modulus());
+        for (out, value) in out.iter_mut().zip(values) {
+            let lifted = value + (p & (value >> 127));
+            *out = if (lifted as u128) < p as u128 { lifted } else { value.rem_euclid(p) } as u64;
+        }
+        return;
+    }
+    for (out, value) in out.as_chunks_mut::<4>().0.iter_mut().zip(values) {
+        let magnitude = field.reduce_double(value.unsigned_abs());
+        *out = *if value < 0 { field.neg(magnitude) } else { magnitude }.words();
+    }
+}
+
+/// No entry of the product is larger in magnitude.
+pub(super) fn product_bound([a, b]: &[Integers; 2]) -> BigUint {
+    (a.largest_line() * b.largest()).min(a.largest() * b.largest_line())
+}
+
+pub(super) fn check_room(bound: &BigUint, shape: Shape, field: Field) -> Result<(), Error> {
+    let has_room = |field: Field| *bound <= field.modulus() / 2u8;
+    if has_room(field) {
+        return Ok(());
+    }
+    let half = field.modulus() / 2u8;
+    let cure = match Field::by_size().into_iter().find(|&wider| has_room(wider)) {
+        Some(wider) => format!("use --field {wider}"),
+        None => "no field is wide enough, so split the numbers or use --numbers decimal".into(),
+    };
+    Err(Error::FieldTooSmall(format!(
+        "the product might not fit the field {field}, which holds results from -{half} to {half}: with \
+         {} terms in each sum, entries up to {} in magnitude are always safe; {cure}",
+        shape.n,
+        (&half / shape.n).sqrt(),
+    )))
+}
+
+/// Each residue as the integer nearest to zero.
+pub(super) fn centred(product: Matrix) -> Values {
+    let field = product.field();
+    if let Some(p) = field.as_word().map(|word| word.modulus()) {
+        let centre = |x: u64| x.wrapping_sub(if x > p / 2 { p } else { 0 }) as i64;
+        return Values::Signed(product.into_words().into_iter().map(centre).collect());
+    }
+    let modulus = BigInt::from(field.modulus());
+    let half = &modulus / 2;
+    Values::narrowest(
+        wide_residues(&product).map(|x| if x > half { x - &modulus } else { x }).collect(),
+    )
+}
+
+pub(super) fn residues(product: Matrix) -> Values {
+    match product.field().width() {
+        1 => Values::Unsigned(product.into_words()),
+        _ => Values::Big(wide_residues(&product).collect()),
+    }
+}
+
+fn wide_residues(matrix: &Matrix) -> impl Iterator<Item = BigInt> {
+    (0..matrix.rows()).flat_map(|row| matrix.row_scalars(row)).map(|x| x.to_biguint().into())
+}
