@@ -42,9 +42,10 @@ fn read_any(path: &Path, options: &ReadOptions) -> Result<MatrixFile, Problem> {
     let mut notes = Vec::new();
     let text = encoding::decode(&bytes, options.encoding.as_deref(), &mut notes)?;
     // Without its banner, a list of coordinates would pass for a table of three columns.
-    if market::has_banner(&text) || named_format == Some(OutputFormat::MatrixMarket) {
-        market::read(&text, options, notes)
+    let file = if market::has_banner(&text) || named_format == Some(OutputFormat::MatrixMarket) {
+        market::read(&text, options, notes)?
     } else {
-        table::read(&text, named_format, options, notes)
-    }
+        table::read(&text, named_format, options, notes)?
+    };
+    Ok(MatrixFile { matrix: file.matrix.into_rounded(), ..file })
 }

@@ -1,12 +1,9 @@
 //! The one place where large vectors are allocated.
 
+use sdmm_algebra::zeroed;
 use sdmm_phases::numbers::MAX_ENTRIES;
 
 use super::error::Fault;
-
-fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
-    vec![T::default(); len]
-}
 
 /// `len` zeros, or a fault where the allocator would abort the process.
 pub(super) fn try_zeroed<T: Clone + Default>(len: usize) -> Result<Vec<T>, Fault> {

@@ -20,7 +20,7 @@ use sdmm_phases::numbers::NumberMatrix;
 pub use atomic::write_atomically;
 pub use error::FileError;
 pub use input::read;
-pub use options::{DecimalMark, Presence, ReadOptions};
+pub use options::{DecimalMark, Presence, ReadOptions, parse_delimiter};
 pub use output::{OutputFormat, check_output, write};
 
 /// A matrix, and what else its file held.

@@ -1,5 +1,7 @@
 //! What the user can say about a file.
 
+use std::str::FromStr;
+
 /// Whether a table has a header, or a column of labels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Presence {
@@ -49,5 +51,40 @@ impl ReadOptions {
             Some('b') => "--labels-b",
             _ => "--labels",
         }
+    }
+}
+
+impl FromStr for Presence {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "yes" => Ok(Self::Yes),
+            "no" => Ok(Self::No),
+            _ => Err("use auto, yes or no"),
+        }
+    }
+}
+
+impl FromStr for DecimalMark {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "point" => Ok(Self::Point),
+            "comma" => Ok(Self::Comma),
+            _ => Err("the decimal mark is auto, point or comma"),
+        }
+    }
+}
+
+pub fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        [byte] => Ok(*byte),
+        _ => Err("a delimiter is one ASCII character, `tab` or `space`"),
     }
 }

@@ -50,9 +50,10 @@ pub(in crate::matrix_files) fn read(
     } else {
         NumberMatrix::new(rows, cols, values)
     };
+    let matrix = matrix.ok_or(Fault::NoNumbers)?;
     let rounded = (header.item_bytes > 8).then(|| "rounded long doubles to 64-bit floats".into());
     Ok(MatrixFile {
-        matrix: matrix.ok_or(Fault::NoNumbers)?,
+        matrix: if rounded.is_some() { matrix.into_rounded() } else { matrix },
         labels: Labels::default(),
         notes: rounded.into_iter().collect(),
         is_vector: header.shape.len() == 1,

@@ -1,0 +1,63 @@
+//! Cluster files: where the workers are, and who they must prove to be.
+
+use std::path::{Path, PathBuf};
+
+use crate::toml_file::{TomlError, TomlFile};
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum ClusterFile {
+    Tls {
+        /// The user's `.key` and `.crt`, without the ending.
+        identity: PathBuf,
+        /// Each worker's address and certificate.
+        workers: Vec<(String, PathBuf)>,
+    },
+    InsecurePlaintext {
+        workers: Vec<String>,
+    },
+}
+
+pub fn read(path: &Path) -> Result<ClusterFile, TomlError> {
+    let file = TomlFile::read(path)?;
+    let mut root = file.root(VERSION)?;
+    let plaintext = root.take_flag("insecure_plaintext")?;
+    let identity = root.take_path("identity")?;
+    let entries = root.take_list("workers")?;
+    root.finish()?;
+    let (mut addresses, mut pinned) = (Vec::new(), Vec::new());
+    for entry in entries {
+        let span = entry.span();
+        let (address, certificate): (String, _) = if entry.get_ref().is_str() {
+            (file.parse(entry)?, None)
+        } else {
+            let mut table = file.table(entry)?;
+            let (address, certificate) = (table.take("address")?, table.take_path("certificate")?);
+            table.finish()?;
+            (table.require("address", address)?, certificate)
+        };
+        match (certificate, plaintext) {
+            (Some(certificate), false) => pinned.push((address, certificate)),
+            (None, true) => addresses.push(address),
+            (None, false) => {
+                let message = "this worker has no `certificate`; write { address = \"…\", certificate = \"….crt\" } \
+                     (see `sdmm keys`), or set insecure_plaintext = true if nobody can watch the links";
+                return Err(file.error_at(&span, message));
+            }
+            (Some(_), true) => {
+                return Err(file.error_at(
+                    &span,
+                    "insecure_plaintext would ignore this certificate; remove one of them",
+                ));
+            }
+        }
+    }
+    match identity {
+        _ if addresses.is_empty() && pinned.is_empty() => Err(file.error("there are no `workers`; list at least two")),
+        None if plaintext => Ok(ClusterFile::InsecurePlaintext { workers: addresses }),
+        Some(identity) if !plaintext => Ok(ClusterFile::Tls { identity, workers: pinned }),
+        Some(_) => Err(file.error("insecure_plaintext would ignore the `identity`; remove one of them")),
+        None => Err(file.error("there is no `identity`; make one with `sdmm keys user NAME` and add identity = \"NAME\"")),
+    }
+}
