@@ -1,0 +1,22 @@
+//! The User, Dealer, Worker and Auditor actors, and the network between users and workers.
+//!
+//! This crate is internal to `sdmm` and promises no stable interface.
+#![forbid(unsafe_code)]
+
+mod actors;
+mod compute;
+mod error;
+mod host;
+mod job;
+mod memory;
+mod net;
+mod session;
+mod supply;
+
+pub use actors::{Behaviour, FaultyWorker, Stock};
+pub use error::{Blame, Error};
+pub use host::Interrupt;
+pub use job::{Job, Outcome, Seconds};
+pub use memory::check as check_memory;
+pub use net::{Certificate, Cluster, Identity, Limits, Role, Security, Server};
+pub use session::{Progress, Session, SessionOptions};

@@ -1,0 +1,106 @@
+//! The remote workers that a user has chosen.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::path::Path;
+use std::sync::Arc;
+
+use actix::Actor;
+use sdmm_phases::scheme::MAX_WORKERS;
+use sdmm_storage::cluster_file::{self, ClusterFile};
+
+use super::client::RemoteWorker;
+use super::{Certificate, Identity, Role, tls};
+use crate::Error;
+use crate::actors::link::Link;
+use crate::compute::Compute;
+
+#[derive(Clone, Debug)]
+pub struct Cluster {
+    addresses: Arc<[String]>,
+    /// The user, and each worker's pinned certificate. `None` means plaintext.
+    tls: Option<(Identity, Arc<[Certificate]>)>,
+}
+
+pub(crate) fn listed_twice(first: usize, second: usize, evidence: &str) -> Error {
+    Error::Setup(format!(
+        "workers {first} and {second} are the same worker listed twice ({evidence}), and with two shares it \
+         would count as two colluders; remove one from the cluster file"
+    ))
+}
+
+fn check_distinct<T: Eq + Hash>(
+    items: impl Iterator<Item = T>,
+    evidence: &str,
+) -> Result<(), Error> {
+    let mut seen = HashMap::new();
+    items.enumerate().try_for_each(|(worker, item)| {
+        seen.insert(item, worker).map_or(Ok(()), |twin| Err(listed_twice(twin, worker, evidence)))
+    })
+}
+
+impl Cluster {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        match cluster_file::read(path)? {
+            ClusterFile::InsecurePlaintext { workers } => Self::new(workers, None),
+            ClusterFile::Tls { identity, workers } => {
+                let pins: Result<_, _> = workers
+                    .iter()
+                    .map(|(_, path)| Certificate::read_for(path, Role::Worker))
+                    .collect();
+                let tls = (Identity::read(&identity, Role::User)?, pins?);
+                Self::new(workers.into_iter().map(|(address, _)| address).collect(), Some(tls))
+            }
+        }
+    }
+
+    pub(super) fn new(
+        addresses: Vec<String>,
+        tls: Option<(Identity, Arc<[Certificate]>)>,
+    ) -> Result<Self, Error> {
+        if addresses.len() > MAX_WORKERS {
+            return Err(Error::Setup(format!(
+                "the cluster lists more than the limit of {MAX_WORKERS} workers"
+            )));
+        }
+        let is_address = |text: &str| {
+            text.rsplit_once(':').is_some_and(|(host, port)| {
+                !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok()
+            })
+        };
+        if let Some(bad) = addresses.iter().find(|address| !is_address(address)) {
+            return Err(Error::Setup(format!(
+                "`{bad}` is not a worker's address; write HOST:PORT, such as 127.0.0.1:7001"
+            )));
+        }
+        check_distinct(
+            addresses.iter().map(|address| address.to_lowercase()),
+            "they have one address",
+        )?;
+        if let Some((_, pins)) = &tls {
+            check_distinct(pins.iter().map(|pin| &pin.public_key), "they have one key")?;
+        }
+        Ok(Self { addresses: addresses.into(), tls })
+    }
+
+    pub fn size(&self) -> usize {
+        self.addresses.len()
+    }
+
+    pub fn is_plaintext(&self) -> bool {
+        self.tls.is_none()
+    }
+
+    /// Starts an actor for each of the first `count` workers.
+    pub(crate) fn links(&self, count: usize, compute: Compute, keep_views: bool) -> Vec<Link> {
+        let link = |(worker, address): (usize, &String)| {
+            let tls = self
+                .tls
+                .as_ref()
+                .map(|(user, pins)| tls::client_config(user, pins.clone(), worker));
+            let actor = RemoteWorker::new(address.clone(), tls, compute.clone(), keep_views);
+            Link::new(actor.start(), Some(address.clone()))
+        };
+        self.addresses.iter().take(count).enumerate().map(link).collect()
+    }
+}

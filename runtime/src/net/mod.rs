@@ -1,0 +1,31 @@
+//! Workers on other machines: gRPC over mutual TLS.
+
+mod admission;
+mod client;
+mod cluster;
+mod identity;
+mod listener;
+mod server;
+mod service;
+mod tls;
+
+#[cfg(test)]
+mod tests;
+
+#[allow(clippy::all, missing_debug_implementations)]
+mod wire {
+    tonic::include_proto!("sdmm.v1");
+}
+
+pub use admission::Limits;
+pub use cluster::Cluster;
+pub(crate) use cluster::listed_twice;
+pub use identity::{Certificate, Identity, Role};
+pub use server::{Security, Server};
+
+const MAX_CHUNK_BYTES: usize = 1 << 20;
+const MAX_MESSAGE_BYTES: usize = MAX_CHUNK_BYTES + 16;
+const _: () = assert!(sdmm_phases::online::CHUNK_WORDS * 8 <= MAX_CHUNK_BYTES);
+/// What one side may send before the other has taken it: the back-pressure.
+const WINDOW_BYTES: u32 = 4 << 20;
+const FRAME_BYTES: u32 = 1 << 20;

@@ -1,0 +1,133 @@
+//! A long-running worker.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use sdmm_algebra::available_threads;
+use sdmm_phases::offline::system_seed;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_rustls::TlsAcceptor;
+use tonic_health::ServingStatus;
+
+use super::admission::Admission;
+use super::service::Service;
+use super::wire::worker_server::WorkerServer;
+use super::{
+    Certificate, FRAME_BYTES, Identity, Limits, MAX_MESSAGE_BYTES, WINDOW_BYTES, listener, tls,
+};
+use crate::Error;
+use crate::compute::Compute;
+use crate::host::Host;
+
+/// How long running jobs get to finish once the worker is told to stop.
+const DRAIN: Duration = Duration::from_secs(20);
+const STREAMS_PER_CONNECTION: u32 = 16;
+
+pub enum Security {
+    Tls { identity: Identity, users: Vec<Certificate> },
+    InsecurePlaintext,
+}
+
+pub struct Server {
+    listener: TcpListener,
+    address: SocketAddr,
+    tls: Option<TlsAcceptor>,
+    limits: Limits,
+}
+
+impl Server {
+    pub fn bind(address: &str, security: Security, limits: Limits) -> Result<Self, Error> {
+        limits.check()?;
+        let tls = match security {
+            Security::Tls { identity, users } => Some(tls::server_config(&identity, &users).into()),
+            Security::InsecurePlaintext => None,
+        };
+        let bound = TcpListener::bind(address).and_then(|listener| {
+            listener.set_nonblocking(true)?;
+            Ok(Self { address: listener.local_addr()?, listener, tls, limits })
+        });
+        bound.map_err(|error| match error.kind() {
+            std::io::ErrorKind::InvalidInput => {
+                Error::Setup(format!("`{address}` is not an address; write HOST:PORT"))
+            }
+            _ => Error::System(
+                format!("cannot listen on {address}; choose another address or port"),
+                error,
+            ),
+        })
+    }
+
+    /// Serves until SIGTERM or SIGINT, or until `wait`, run on a thread of its own, returns true.
+    /// `ready` is told the address once signals are handled.
+    pub fn run(
+        self,
+        ready: impl FnOnce(SocketAddr) + Send + 'static,
+        wait: impl FnOnce() -> bool + Send + 'static,
+    ) -> Result<(), Error> {
+        let (stop, asked) = tokio::sync::oneshot::channel();
+        std::thread::spawn(move || wait().then(|| stop.send(())));
+        Host::start(None)?.call("Worker", async move || {
+            let handler = |kind| {
+                signal(kind).map_err(|error| Error::System("cannot handle signals".into(), error))
+            };
+            let (mut terminate, mut interrupt) =
+                (handler(SignalKind::terminate())?, handler(SignalKind::interrupt())?);
+            ready(self.address);
+            self.serve(async move {
+                tokio::select! {
+                    _ = terminate.recv() => {}
+                    _ = interrupt.recv() => {}
+                    Ok(()) = asked => {}
+                }
+            })
+            .await
+        })
+    }
+
+    #[cfg(test)]
+    pub(super) fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub(super) async fn serve(self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        let failed = |error| Error::System(format!("the worker on {} failed", self.address), error);
+        let service = Service {
+            admission: Admission::new(self.limits),
+            instance: Bytes::copy_from_slice(&system_seed()?[..16]),
+            compute: Compute::start(available_threads().max(2))?,
+            arbiter: actix::Arbiter::current(),
+        };
+        let (health, health_service) = tonic_health::server::health_reporter();
+        health.set_serving::<WorkerServer<Service>>().await;
+        let stop = async move {
+            stop.await;
+            tracing::info!("stopping once the running jobs are done");
+            health.set_not_serving::<WorkerServer<Service>>().await;
+            health.set_service_status("", ServingStatus::NotServing).await;
+        }
+        .shared();
+        let connections = listener::connections(
+            tokio::net::TcpListener::from_std(self.listener).map_err(failed)?,
+            self.tls,
+        );
+        tracing::info!(address = %self.address, limits = ?self.limits, "listening");
+        let serving = tonic::transport::Server::builder()
+            .initial_stream_window_size(WINDOW_BYTES)
+            .initial_connection_window_size(WINDOW_BYTES)
+            .max_frame_size(FRAME_BYTES)
+            .max_concurrent_streams(STREAMS_PER_CONNECTION)
+            .http2_keepalive_interval(Some(self.limits.idle))
+            .http2_keepalive_timeout(Some(self.limits.idle))
+            .add_service(health_service)
+            .add_service(WorkerServer::new(service).max_decoding_message_size(MAX_MESSAGE_BYTES))
+            .serve_with_incoming_shutdown(connections, stop.clone());
+        tokio::select! {
+            served = serving => served.map_err(|error| failed(std::io::Error::other(error)))?,
+            () = stop.then(|()| tokio::time::sleep(DRAIN)) => tracing::warn!("gave up on the jobs still running"),
+        }
+        tracing::info!("stopped");
+        Ok(())
+    }
+}
