@@ -1,0 +1,100 @@
+//! The command line.
+
+mod audit;
+mod bench;
+mod keys;
+mod multiply;
+mod options;
+mod plan;
+mod progress;
+mod run;
+mod store;
+mod worker;
+
+use std::ffi::OsString;
+use std::io::Write;
+
+use clap::{Parser, Subcommand};
+use serde_json::Value;
+
+use crate::report::print;
+
+/// Secure distributed matrix multiplication: get AB from workers that learn nothing of A or B.
+#[derive(Parser)]
+#[command(name = "sdmm", bin_name = "sdmm", version, after_help = EXIT_STATUS)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the report as one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+const EXIT_STATUS: &str =
+    "Exit status: 0 done; 1 the job failed; 2 bad usage or input; 3 the audit did not pass.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a scripted session
+    Run(run::Run),
+    /// Multiply two matrix files privately
+    Multiply(Box<multiply::Multiply>),
+    /// Deal bundles into a store, for later jobs
+    Precompute(store::Precompute),
+    /// List, verify or destroy stored bundles
+    #[command(subcommand)]
+    Store(store::Store),
+    /// Choose a scheme and show what it costs
+    Plan(plan::Plan),
+    /// Prove a scheme private, or show the attack
+    Audit(audit::Audit),
+    /// Make and inspect keys for mutual TLS
+    #[command(subcommand)]
+    Keys(keys::Keys),
+    /// Serve as a worker
+    Worker(worker::Worker),
+    /// Measure this machine
+    #[command(subcommand)]
+    Bench(bench::Bench),
+}
+
+/// Standard output, in the form asked for.
+#[derive(Clone, Copy)]
+struct Output {
+    json: bool,
+}
+
+impl Output {
+    fn report(self, (text, json): (String, Value)) {
+        if self.json { print(json) } else { print(text) }
+    }
+}
+
+/// Runs the `sdmm` command with these arguments, the program's name first, and returns its exit
+/// status.
+pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    let Arguments { command, json } =
+        match Arguments::try_parse_from(arguments.into_iter().map(Into::into)) {
+            Ok(arguments) => arguments,
+            Err(usage) => {
+                let _ = usage.print();
+                return if usage.use_stderr() { 2 } else { 0 };
+            }
+        };
+    let output = Output { json };
+    let outcome = match command {
+        Command::Run(command) => command.run(output),
+        Command::Multiply(command) => command.run(output),
+        Command::Precompute(command) => command.run(output),
+        Command::Store(command) => command.run(output),
+        Command::Plan(command) => command.run(output),
+        Command::Audit(command) => command.run(output),
+        Command::Keys(command) => command.run(output),
+        Command::Worker(command) => command.run(output),
+        Command::Bench(command) => command.run(output),
+    };
+    outcome.err().map_or(0, |error| {
+        let _ = writeln!(std::io::stderr(), "error: {error}");
+        error.exit_status()
+    })
+}

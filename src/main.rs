@@ -1,0 +1,9 @@
+//! The `sdmm` command.
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    // With a handler, passing a limit on file size is an error to report instead of a kill.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+    ExitCode::from(sdmm::run_command_line(std::env::args_os()))
+}

@@ -1,0 +1,188 @@
+//! The auditor's findings.
+
+use std::sync::Arc;
+
+use sdmm_phases::audit::{
+    self, Audit, AuditOptions, Enumeration, LiveReport, Method, SideAudit, Verdict,
+};
+use sdmm_phases::scheme::Scheme;
+use sdmm_runtime::Session;
+use serde_json::{Value, json};
+
+use super::{merged, points, scheme_json};
+use crate::error::{Lift, Result};
+
+#[derive(Debug)]
+pub(crate) struct AuditReport {
+    scheme: Arc<Scheme>,
+    pub audit: Audit,
+    list_all: bool,
+    /// Whether it failed at its own T, so that other points might help.
+    needs_repair: bool,
+    pub repair: Option<Scheme>,
+    pub enumeration: Option<Enumeration>,
+    pub live: Option<LiveReport>,
+}
+
+fn count(coalitions: f64) -> String {
+    if coalitions < 1e12 { format!("{coalitions}") } else { format!("{coalitions:.3e}") }
+}
+
+impl AuditReport {
+    pub fn new(session: &Session, scheme: Arc<Scheme>, options: AuditOptions) -> Result<Self> {
+        let list_all = options.list_all;
+        let audit = session.audit(scheme.clone(), options).lift()?;
+        let leaks =
+            audit.verdict() == Verdict::Insecure && audit.coalition_size <= scheme.colluders();
+        let needs_repair = leaks || !audit.decodable;
+        let repair = needs_repair.then(|| audit::repair(&scheme)).flatten();
+        Ok(Self { scheme, audit, list_all, needs_repair, repair, enumeration: None, live: None })
+    }
+
+    pub fn passed(&self) -> bool {
+        self.audit.passed() && self.live.as_ref().is_none_or(|live| live.passed)
+    }
+
+    /// Over both sides, if every coalition was examined.
+    pub fn bad_count(&self) -> Option<u64> {
+        self.audit.sides.iter().map(|side| side.bad_count).sum()
+    }
+
+    pub fn json(&self) -> Value {
+        let audit = &self.audit;
+        let mut findings = json!({
+            "verdict": audit.verdict(),
+            "decodable": audit.decodable,
+            "method": audit.method(),
+            "coalition_size": audit.coalition_size,
+            "coalitions": if audit.coalitions < 1e15 { json!(audit.coalitions as u64) } else { json!(audit.coalitions) },
+            "sides": audit.sides,
+            "faults": audit.faults,
+        });
+        let bad = audit.sides.iter().flat_map(|side| {
+            side.bad.iter().map(|bad| json!({ "side": side.side, "workers": bad }))
+        });
+        let repair = |repair: &Scheme| json!({ "field": repair.field().modulus().to_string(), "points": points(repair) });
+        let optional = [
+            ("witness", audit.witness.as_ref().map(|witness| json!(witness))),
+            ("bad_coalitions", self.list_all.then(|| bad.collect())),
+            ("repair", self.repair.as_ref().map(repair)),
+            ("enumeration", self.enumeration.as_ref().map(|enumeration| json!(enumeration))),
+            ("live", self.live.as_ref().map(|live| json!(live))),
+        ];
+        optional
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value?)))
+            .for_each(|(key, value)| findings[key] = value);
+        merged(findings, scheme_json(&self.scheme))
+    }
+
+    pub fn text(&self) -> String {
+        let audit = &self.audit;
+        let mut lines = vec![
+            ("scheme", self.scheme.to_string()),
+            (
+                "verdict",
+                format!("{}, against coalitions of {}", audit.verdict(), audit.coalition_size),
+            ),
+            ("side A", self.side(&audit.sides[0])),
+            ("side B", self.side(&audit.sides[1])),
+            ("decodes", if audit.decodable { "yes" } else { "no" }.into()),
+        ];
+        lines.extend(audit.faults.iter().map(|fault| ("fault", fault.clone())));
+        if let Some(witness) = &audit.witness {
+            let outcome = if witness.reveals_data() {
+                "learn a combination of the blocks"
+            } else {
+                "learn no data this way, but their shares are related"
+            };
+            lines.push((
+                "attack",
+                format!(
+                    "workers {:?} cancel the masks of {} and {outcome}:",
+                    witness.workers, witness.side
+                ),
+            ));
+            lines.push(("", witness.to_string()));
+        }
+        for side in audit.sides.iter().filter(|_| self.list_all) {
+            lines.extend(
+                side.bad.iter().map(|workers| ("bad", format!("{} {workers:?}", side.side))),
+            );
+        }
+        lines.extend(self.needs_repair.then(|| ("repair", self.repair_advice())));
+        lines.extend(self.enumeration.as_ref().map(|found| ("counted", enumeration(found))));
+        if let Some(live) = &self.live {
+            let (jobs, coalitions, rate) = (live.jobs, live.coalitions, live.false_alarm_rate);
+            lines.push(("live", format!("evidence, not proof: {jobs} jobs, {coalitions} coalitions, false alarms at most {rate:e}")));
+            lines.extend(live.tests.iter().map(|test| {
+                let outcome = if test.passed { "passed" } else { "FAILED" };
+                (
+                    "",
+                    format!(
+                        "{}: {outcome} ({} checks, p ≤ {:.1e})",
+                        test.name, test.checks, test.p_value
+                    ),
+                )
+            }));
+        }
+        lines
+            .iter()
+            .map(|(label, text)| format!("{label:<8} {text}"))
+            .collect::<Vec<_>>()
+            .join("\n")
+    }
+
+    fn side(&self, side: &SideAudit) -> String {
+        let all = count(self.audit.coalitions);
+        match (side.verdict, side.method, side.bad_count) {
+            (Verdict::Secure, Method::Structure, _) => {
+                format!("secure: proved for all {all} coalitions by the structure of the masks")
+            }
+            (Verdict::Secure, ..) => format!("secure: all {all} coalitions were examined"),
+            (Verdict::Insecure, _, Some(bad)) => {
+                format!("insecure: {bad} of {all} coalitions hold shares that are not uniform")
+            }
+            (Verdict::Insecure, _, None) => {
+                "insecure: at least one coalition holds shares that are not uniform".into()
+            }
+            (Verdict::Unproven, ..) => format!(
+                "unproven: no bad one among {} of {all} coalitions ({:.2e} of them); --budget raises the limit",
+                side.examined,
+                side.examined as f64 / self.audit.coalitions
+            ),
+        }
+    }
+
+    fn repair_advice(&self) -> String {
+        let Some(repair) = &self.repair else {
+            return "no points were found that mend this table; `sdmm plan` offers a sound one of these sizes".into();
+        };
+        let points = points(repair).join(", ");
+        let place = if points.len() <= 200 {
+            format!("at the points [{points}]")
+        } else {
+            "at other points".into()
+        };
+        format!(
+            "the table is private and decodes in the field {} {place}; `sdmm audit -o FILE` saves that",
+            repair.field()
+        )
+    }
+}
+
+fn enumeration(found: &Enumeration) -> String {
+    let inputs = if found.every_input {
+        format!("all {} inputs", found.inputs)
+    } else {
+        format!("{} sample inputs", found.inputs)
+    };
+    let outcome = match found.uneven.len() {
+        0 => "every coalition saw each tuple of shares exactly once".into(),
+        uneven => format!("{uneven} coalitions saw some tuples more often than others"),
+    };
+    format!(
+        "all {} values of the masks through the encoder, for {inputs}: {outcome}",
+        found.mask_values
+    )
+}

@@ -1,0 +1,96 @@
+//! What a job cost.
+
+use std::sync::Arc;
+
+use sdmm_phases::scheme::Scheme;
+use sdmm_phases::tables::Precompute;
+use sdmm_runtime::{Job, Outcome, Seconds};
+use serde_json::{Value, json};
+
+use super::{bytes, merged, scheme_json, seconds};
+
+#[derive(Clone, Debug)]
+pub(crate) struct JobReport {
+    pub scheme: Arc<Scheme>,
+    pub bundle: Option<String>,
+    pub error_bound: f64,
+    pub faulty_workers: Vec<usize>,
+    /// For standard error.
+    pub warnings: Vec<String>,
+    size: (usize, usize),
+    seconds: Seconds,
+    bytes: [u64; 2],
+    late_workers: Vec<usize>,
+    is_remote: bool,
+}
+
+impl JobReport {
+    pub fn new(job: &Job, outcome: &Outcome) -> Self {
+        let mut warnings = outcome.warnings.clone();
+        warnings.extend(outcome.faulty.iter().map(|faulty| format!("{faulty}; a spare stood in")));
+        if job.cluster.as_ref().is_some_and(|cluster| cluster.is_plaintext()) {
+            warnings
+                .push("the links are plaintext: whoever sees all of them sees the inputs".into());
+        }
+        Self {
+            scheme: outcome.scheme.clone(),
+            bundle: outcome.bundle.clone(),
+            error_bound: outcome.error_bound,
+            faulty_workers: outcome.faulty.iter().map(|faulty| faulty.worker).collect(),
+            warnings,
+            size: (outcome.product.rows(), outcome.product.cols()),
+            seconds: outcome.seconds,
+            bytes: [outcome.bytes_up, outcome.bytes_down],
+            late_workers: outcome.late.clone(),
+            is_remote: job.cluster.is_some(),
+        }
+    }
+
+    pub fn json(&self) -> Value {
+        let job = json!({
+            "rows": self.size.0,
+            "cols": self.size.1,
+            "bundle": self.bundle,
+            "seconds": self.seconds,
+            "bytes_up": self.bytes[0],
+            "bytes_down": self.bytes[1],
+            "error_bound": if self.error_bound == 0.0 { json!(0) } else { json!(self.error_bound) },
+            "faulty_workers": self.faulty_workers,
+            "late_workers": self.late_workers,
+            "warnings": self.warnings,
+        });
+        merged(scheme_json(&self.scheme), job)
+    }
+
+    pub fn text(&self) -> String {
+        let Seconds { plan, offline, online, encode, workers, decode } = self.seconds;
+        let [plan, offline, online, encode, workers, decode] =
+            [plan, offline, online, encode, workers, decode].map(seconds);
+        let accuracy = match self.error_bound {
+            0.0 => "exact".into(),
+            // Rounded up, so that what is printed is a bound too.
+            bound => format!("each entry within {:.2e}", bound * 1.005),
+        };
+        let offline = match (&self.bundle, self.scheme.precompute()) {
+            (Some(id), _) => format!("not counted; spent the stored bundle {id}"),
+            (None, Precompute::With) => {
+                format!("{offline}, {}", super::store::dealer_work(&self.scheme))
+            }
+            (None, Precompute::Without) => format!("{offline}, for the masks alone"),
+        };
+        let [up, down] = self.bytes.map(|count| bytes(count as f64));
+        let place = if self.is_remote { "over the network" } else { "within this process" };
+        let mut text = format!(
+            "scheme   {}\nresult   {}x{}, {accuracy}\nplan     {plan}, audit included\noffline  {offline}\n\
+             online   {online}: encode {encode}, workers {workers}, decode {decode}\n\
+             traffic  {up} up, {down} down, {place}",
+            self.scheme, self.size.0, self.size.1
+        );
+        for (label, workers) in [("faulty", &self.faulty_workers), ("late", &self.late_workers)] {
+            if !workers.is_empty() {
+                text += &format!("\n{label:<8} workers {workers:?}");
+            }
+        }
+        text
+    }
+}

@@ -1,0 +1,92 @@
+//! What is reported, for people and as JSON. JSON keys are part of the supported interface.
+
+mod audit;
+mod job;
+mod plan;
+pub(crate) mod store;
+
+use std::fmt::Display;
+use std::io::Write;
+
+use sdmm_phases::scheme::{Partition, Scheme};
+use sdmm_phases::tables::Precompute;
+use serde_json::{Value, json};
+
+pub(crate) use audit::AuditReport;
+pub(crate) use job::JobReport;
+pub(crate) use plan::PlanReport;
+
+/// A closed pipe is no reason to fail work that is done.
+pub(crate) fn print(text: impl Display) {
+    let _ = writeln!(std::io::stdout(), "{text}");
+}
+
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "note: {text}");
+}
+
+/// The keys of `first`, then those of `second`.
+pub(crate) fn merged(mut first: Value, second: Value) -> Value {
+    if let (Value::Object(first), Value::Object(second)) = (&mut first, second) {
+        first.extend(second);
+    }
+    first
+}
+
+fn partition_json(partition: Partition) -> Value {
+    match partition {
+        Partition::Outer { k, l } => json!({ "K": k, "L": l }),
+        Partition::Inner { k } => json!({ "K": k, "L": null }),
+    }
+}
+
+fn scheme_json(scheme: &Scheme) -> Value {
+    let summary = json!({
+        "T": scheme.colluders(),
+        "workers": scheme.workers(),
+        "spare": scheme.spare(),
+        "family": scheme.family(),
+        "precompute": scheme.precompute() == Precompute::With,
+        "field": scheme.field().modulus().to_string(),
+    });
+    merged(partition_json(scheme.partition()), summary)
+}
+
+fn points(scheme: &Scheme) -> Vec<String> {
+    scheme.table().iter().flat_map(|(_, points)| *points).map(ToString::to_string).collect()
+}
+
+/// Three digits and a prefix, such as "1.23 G".
+fn scaled(value: f64) -> String {
+    const PREFIXES: [&str; 7] = ["", "k", "M", "G", "T", "P", "E"];
+    let step = ((value * 1.0005).max(1.0).log10() as usize / 3).min(PREFIXES.len() - 1);
+    let value = value / 1000f64.powi(step as i32);
+    let decimals = if step == 0 || value >= 99.95 {
+        0
+    } else if value >= 9.995 {
+        1
+    } else {
+        2
+    };
+    format!("{value:.decimals$} {}", PREFIXES[step])
+}
+
+fn bytes(count: f64) -> String {
+    scaled(count) + "B"
+}
+
+fn seconds(time: f64) -> String {
+    if time < 1.0 { format!("{:.1} ms", time * 1e3) } else { format!("{time:.2} s") }
+}
+
+/// Columns as wide as their widest cell, the first to the left and the rest to the right.
+fn columns(rows: &[Vec<String>]) -> String {
+    let width = |col: usize| rows.iter().map(|row| row[col].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let rest =
+            row.iter().zip(&widths).skip(1).map(|(cell, &width)| format!("  {cell:>width$}"));
+        format!("{:<1$}{2}", row[0], widths[0], rest.collect::<String>()).trim_end().to_string()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
