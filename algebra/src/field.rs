@@ -244,37 +244,6 @@ impl Field {
         }
     }
 
-    /// `out = Σ factor · source`, entry by entry. Every source is as long as `out`.
-    pub fn combine<'a>(
-        &self,
-        terms: impl IntoIterator<Item = (Scalar, &'a [u64])>,
-        out: &mut [u64],
-    ) {
-        let length = out.len();
-        let terms = terms.into_iter().filter(|(factor, source)| {
-            assert_eq!(source.len(), length);
-            !factor.is_zero()
-        });
-        match &self.0 {
-            Word(field) => {
-                let terms: Vec<_> = terms.map(|(factor, source)| (factor.0[0], source)).collect();
-                #[cfg(target_arch = "x86_64")]
-                if crate::ifma::combine(field, &terms, out) {
-                    return;
-                }
-                field.combine(&terms, out);
-            }
-            Wide(field) => {
-                let terms: Vec<_> =
-                    terms.map(|(factor, x)| (factor, x.as_chunks::<4>().0)).collect();
-                for (index, entry) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-                    let pairs = terms.iter().map(|(factor, source)| (&factor.0, &source[index]));
-                    *entry = sum_of_products(*field, pairs).0;
-                }
-            }
-        }
-    }
-
     /// `target += factor · source`.
     pub(crate) fn add_multiple(&self, target: &mut [u64], factor: Scalar, source: &[u64]) {
         match &self.0 {

@@ -9,6 +9,7 @@
 #[cfg(target_endian = "big")]
 compile_error!("stored and transmitted residues are little-endian words, cast without copying");
 
+mod combine;
 mod echelon;
 mod field;
 #[cfg(target_arch = "x86_64")]
@@ -21,11 +22,12 @@ mod scalar;
 mod wide;
 mod word;
 
+pub use combine::{Combination, Write};
 pub use echelon::Echelon;
 pub use field::{Field, FieldError};
 pub use kernel::{Kernel, available_threads};
 pub use matrix::Matrix;
-pub use memory::zeroed;
+pub use memory::{keep_freed_memory, zeroed};
 pub use primes::primes_below;
 pub use scalar::Scalar;
 pub use word::WordField;

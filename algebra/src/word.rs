@@ -129,10 +129,13 @@ impl WordField {
     }
 
     /// `out[j] = Σ factor · source[j]`, with one reduction for each entry.
-    pub(crate) fn combine(&self, terms: &[(u64, &[u64])], out: &mut [u64]) {
+    pub(crate) fn combine<'a>(
+        &self,
+        terms: impl Iterator<Item = (u64, &'a [u64])>,
+        out: &mut [u64],
+    ) {
         const LANES: usize = 3;
-        let terms: Vec<_> =
-            terms.iter().map(|&(c, x)| (self.times_r(self.times_r(c)), x)).collect();
+        let terms: Vec<_> = terms.map(|(c, x)| (self.times_r(self.times_r(c)), x)).collect();
         let (groups, rest) = out.as_chunks_mut::<LANES>();
         let grouped = groups.len() * LANES;
         for (index, group) in groups.iter_mut().enumerate() {

@@ -3,7 +3,9 @@
 use ark_ff::{Field as _, Fp64, MontBackend, MontConfig, PrimeField};
 use ark_std::rand::{Rng, SeedableRng, rngs::StdRng};
 use num_bigint::BigUint;
-use sdmm_algebra::{Echelon, Field, FieldError, Kernel, Matrix, Scalar, primes_below};
+use sdmm_algebra::{
+    Combination, Echelon, Field, FieldError, Kernel, Matrix, Scalar, Write, primes_below,
+};
 
 #[derive(MontConfig)]
 #[modulus = "18446744069414584321"]
@@ -110,7 +112,7 @@ fn combinations_and_dots_agree_with_big_integers_at_their_longest() {
     for field in fields() {
         let largest =
             |rows, cols| Matrix::from_fn(field, rows, cols, |_, _| field.neg(Scalar::ONE));
-        for (terms, length) in [(1, 1), (8, 7), (9, 67), (1024, 35), (1025, 35), (20_000, 1)] {
+        for (terms, length) in [(1, 1), (8, 7), (9, 67), (64, 71), (1025, 66), (20_000, 1)] {
             let random =
                 (sample(field, 1, terms, &mut rng), sample(field, terms, length, &mut rng));
             for (factors, sources) in [random, (largest(1, terms), largest(terms, length))] {
@@ -126,6 +128,66 @@ fn combinations_and_dots_agree_with_big_integers_at_their_longest() {
                 assert_eq!(field.dot(factors.row(0), sources.transposed().row(0)), out.get(0, 0));
             }
         }
+    }
+}
+
+#[test]
+fn many_combinations_at_once_survive_the_largest_factors() {
+    let mut rng = StdRng::seed_from_u64(8);
+    for field in fields() {
+        let half = field.residue(&(field.modulus() / 2u8)).unwrap();
+        // Both c and c·2^31 near p/2 make the floating-point sum as large as it gets.
+        let scaled = |c| field.mul(c, field.reduce(1 << 31)).to_biguint();
+        let near_half = (0..4096).map(|step| field.sub(half, field.reduce(step << 20)));
+        let worst = near_half
+            .filter(|&c| scaled(c) <= half.to_biguint())
+            .max_by_key(|&c| scaled(c))
+            .unwrap_or(half);
+        for (outputs, terms, length) in [(15, 9, 523), (3, 130, 72)] {
+            let extremes = [worst, field.neg(worst), half];
+            let factors = sample(field, outputs, terms, &mut rng);
+            let factors = Matrix::from_fn(field, outputs, terms, |row, col| {
+                extremes.get(row).copied().unwrap_or(factors.get(row, col))
+            });
+            let noise = sample(field, terms, length, &mut rng);
+            let sources = Matrix::from_fn(field, terms, length, |row, col| match col % 2 {
+                0 => field.neg(field.reduce(rng.gen_range(1..1000))),
+                _ => noise.get(row, col),
+            });
+            let before = sample(field, outputs, length, &mut rng);
+            let mut out = before.clone();
+            let combination = Combination {
+                factors: &(0..outputs).flat_map(|row| factors.row_scalars(row)).collect::<Vec<_>>(),
+                sources: &(0..terms).map(|row| sources.row(row)).collect::<Vec<_>>(),
+                write: Write::Add,
+            };
+            field.combine_many(
+                &combination,
+                &mut out.words_mut().chunks_mut(length * field.width()).collect::<Vec<_>>(),
+            );
+            let product = Kernel::available()[0].multiply(&factors, &sources, 1);
+            let expected = Matrix::from_fn(field, outputs, length, |row, col| {
+                field.add(before.get(row, col), product.get(row, col))
+            });
+            assert!(out == expected, "{outputs}x{terms} over {field}");
+        }
+    }
+}
+
+#[test]
+fn sums_on_the_edge_of_the_sign_come_out_right() {
+    for field in fields() {
+        let half = field.residue(&(field.modulus() / 2u8)).unwrap();
+        let edges = [Scalar::ZERO, half, field.mul(half, half), field.neg(field.mul(half, half))];
+        let near = |_, col: usize| {
+            field.add(edges[col / 32], field.sub(field.reduce(col as u64 % 32), field.reduce(16)))
+        };
+        let wanted = Matrix::from_fn(field, 1, 128, near);
+        let noise = sample(field, 1, 128, &mut StdRng::seed_from_u64(9));
+        let rest = Matrix::from_fn(field, 1, 128, |_, col| {
+            field.sub(wanted.get(0, col), field.mul(half, noise.get(0, col)))
+        });
+        assert!(Matrix::combination([(half, &noise), (Scalar::ONE, &rest)]) == wanted, "{field}");
     }
 }
 

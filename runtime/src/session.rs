@@ -168,7 +168,11 @@ impl Session {
                     warnings.push(damage.to_string())
                 }
                 outcome => {
-                    return outcome.map(|outcome| Outcome { bundle: Some(id), warnings, ..outcome });
+                    return outcome.map(|outcome| Outcome {
+                        bundle: Some(id),
+                        warnings,
+                        ..outcome
+                    });
                 }
             }
             skipped.push(id);

@@ -1,10 +1,10 @@
 //! The cache-blocked loops around the tiles.
 
 use super::planes::{DEPTH, Operand, Planes};
-use super::strassen::{Leaf, Sign, Write, add_rows};
+use super::strassen::{Leaf, Sign, add_rows};
 use super::tiles::{LEFT_STRIDE, TILE_ROWS, Tiles};
 use super::view::{View, ViewMut};
-use crate::{WordField, zeroed};
+use crate::{WordField, Write, zeroed};
 
 /// One plane of this many left rows stays in the second-level cache.
 const BLOCK_ROWS: usize = 11 * TILE_ROWS;

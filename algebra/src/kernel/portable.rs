@@ -1,8 +1,8 @@
 //! The product in plain integer arithmetic, for any processor.
 
-use super::strassen::{Leaf, Sign, Write, add_rows};
+use super::strassen::{Leaf, Sign, add_rows};
 use super::view::{View, ViewMut};
-use crate::WordField;
+use crate::{WordField, Write};
 
 const BLOCK: (usize, usize) = (1024, 32);
 

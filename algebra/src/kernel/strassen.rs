@@ -2,13 +2,7 @@
 //! the recursion puts no bound on the kernels below it.
 
 use super::view::{View, ViewMut};
-use crate::{WordField, zeroed};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Write {
-    Replace,
-    Add,
-}
+use crate::{WordField, Write, zeroed};
 
 #[derive(Clone, Copy)]
 pub(super) enum Sign {

@@ -2,16 +2,22 @@
 
 use std::collections::HashSet;
 
-use sdmm_algebra::{Echelon, Matrix};
+use sdmm_algebra::Echelon;
 
 use super::scan::{self, Goal};
 use super::structure::{self, Structure};
-use super::{AuditOptions, Coalitions, DEFAULT_BUDGET};
+use super::{AuditOptions, Coalitions};
 use crate::scheme::Scheme;
+
+/// How many whole numbers lie from the first of these ascending exponents to the last.
+pub(crate) fn span(exponents: &[u64]) -> usize {
+    let gap = exponents.last().zip(exponents.first()).map_or(0, |(last, first)| last - first);
+    usize::try_from(gap).unwrap_or(usize::MAX).saturating_add(1)
+}
 
 /// Why the scheme cannot be decoded, if it cannot.
 pub(super) fn fault(scheme: &Scheme, options: &AuditOptions) -> Option<String> {
-    let (table, _) = scheme.table()?;
+    let (table, points) = scheme.table()?;
     let mut taken: HashSet<u64> = table.noise_sums(scheme.precompute()).into_iter().collect();
     if let Some((index, sum)) = table
         .sums(&table.alpha_data, &table.beta_data)
@@ -26,15 +32,16 @@ pub(super) fn fault(scheme: &Scheme, options: &AuditOptions) -> Option<String> {
 
     let linear = scheme.linear();
     let (workers, unknowns, spare) = (linear.system.rows(), linear.system.cols(), scheme.spare());
-    let vandermonde =
-        |matrix: &Matrix| matches!(structure::of(matrix, unknowns), Structure::Independent);
-    let enough = workers >= unknowns + spare;
-    if enough
-        && (vandermonde(&linear.system) || spare == 0 && vandermonde(&linear.system.transposed()))
-    {
+    // Any that many distinct points interpolate every exponent in the span.
+    let usable: HashSet<_> = points.iter().filter(|point| !point.is_zero()).collect();
+    if usable.len().saturating_sub(spare) >= span(&table.counted_sums(scheme.precompute())) {
         return None;
     }
-    if enough && spare == 0 && Echelon::rank_of(&linear.system) == unknowns {
+    let enough = workers >= unknowns + spare;
+    // At powers of one element, the columns are the rows of a Vandermonde matrix.
+    let is_vandermonde =
+        || matches!(structure::of(&linear.system.transposed(), unknowns), Structure::Independent);
+    if enough && spare == 0 && (is_vandermonde() || Echelon::rank_of(&linear.system) == unknowns) {
         return None;
     }
     let too_few =
@@ -55,8 +62,6 @@ pub(super) fn fault(scheme: &Scheme, options: &AuditOptions) -> Option<String> {
     if relations.cols() < spare {
         return Some(too_few());
     }
-    // However quick the audit of privacy is to be, a plan must know that it decodes.
-    let options = &AuditOptions { budget: options.budget.max(DEFAULT_BUDGET), ..options.clone() };
     let sets = Coalitions::new(workers, spare).count();
     let unchecked = || {
         format!(

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::Coalitions;
 use crate::offline::{Bundle, BundleKind, Contents};
-use crate::online::{Blocks, ShareStream, encode};
+use crate::online::{Blocks, encode};
 use crate::scheme::{Partition, Scheme};
 use crate::{Error, Shape, Side};
 
@@ -84,10 +84,8 @@ pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, Error> {
             sections: [r, s, vec![], vec![], vec![]].map(Zeroizing::new),
         };
         let (streams, _) = encode(bundle, Blocks { sides, layout, shape })?;
-        let drain = |mut stream: ShareStream| {
-            std::iter::from_fn(|| stream.next_chunk()).flatten().collect()
-        };
-        let received: Vec<Vec<u64>> = streams.into_iter().map(drain).collect();
+        let received: Vec<Vec<u64>> =
+            streams.into_iter().map(|mut stream| stream.drain()).collect();
         for (side, start) in [(Side::A, n), (Side::B, 0)] {
             for workers in coalitions.iter() {
                 // There are as many tuples as mask values, so equally often means once each.

@@ -19,6 +19,7 @@ use crate::scheme::{FieldChoice, Scheme, with_good_points};
 use crate::{Error, Side};
 pub use attack::{JobRecord, Leak, Witness, attack};
 pub use coalitions::Coalitions;
+pub(crate) use decodability::span;
 pub use enumerate::{Enumeration, enumerate_masks};
 pub use live::{LiveReport, LiveTest, test_views};
 pub(crate) use scan::budget_for;
@@ -168,7 +169,13 @@ fn examine(scheme: &Scheme, options: &AuditOptions, effort: Effort) -> Audit {
     let first = witnesses.peek().cloned();
     let witness = witnesses.find(Witness::reveals_data).or(first);
     let mut faults = faults::of(scheme);
-    let decoding_fault = decodability::fault(scheme, options);
+    let decoding_fault = if options.budget > DEFAULT_BUDGET {
+        decodability::fault(scheme, options)
+    } else {
+        // However quick the audit of privacy is to be, a plan must know that it decodes.
+        let options = AuditOptions { budget: DEFAULT_BUDGET, ..options.clone() };
+        scheme.decoding_fault.get_or_init(|| decodability::fault(scheme, &options)).clone()
+    };
     let decodable = decoding_fault.is_none();
     faults.extend(decoding_fault);
     let coalitions = Coalitions::new(scheme.workers(), size).count();

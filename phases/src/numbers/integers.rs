@@ -5,7 +5,7 @@ use std::iter::Sum;
 use std::ops::AddAssign;
 
 use num_bigint::{BigInt, BigUint};
-use num_traits::{Euclid, FromPrimitive};
+use num_traits::{Euclid, FromPrimitive, Signed};
 use sdmm_algebra::{Field, Matrix};
 
 use super::{NumberMatrix, Values, place};
@@ -16,15 +16,50 @@ pub(super) struct Integers<'a> {
     /// Never floats.
     values: Cow<'a, Values>,
     side: Side,
-    least: BigInt,
-    greatest: BigInt,
+    sizes: Sizes,
 }
 
-fn range<T: Ord + Copy + Into<BigInt>>(values: &[T]) -> (BigInt, BigInt) {
-    let start = (values[0], values[0]);
-    let (least, greatest) =
-        values.iter().fold(start, |(least, greatest), &x| (least.min(x), greatest.max(x)));
-    (least.into(), greatest.into())
+struct Sizes {
+    any_negative: bool,
+    /// The largest magnitude.
+    largest: BigUint,
+    /// The largest sum of magnitudes in a row of A, or in a column of B.
+    largest_line: BigUint,
+}
+
+impl Sizes {
+    /// `split` tells whether a value is negative, and its magnitude. `Total` holds a sum of them.
+    fn measure<V, M, Total>(
+        values: &[V],
+        cols: usize,
+        side: Side,
+        split: impl Fn(&V) -> (bool, M),
+    ) -> Self
+    where
+        M: Default + Clone + Ord + Into<BigUint> + Into<Total>,
+        Total: Default + Clone + Ord + AddAssign + Sum + Into<BigUint>,
+    {
+        let (mut any_negative, mut largest) = (false, M::default());
+        let mut magnitude = |value: &V| -> Total {
+            let (negative, magnitude) = split(value);
+            any_negative |= negative;
+            largest = std::mem::take(&mut largest).max(magnitude.clone());
+            magnitude.into()
+        };
+        let rows = values.chunks(cols);
+        let largest_line = if side == Side::A {
+            rows.map(|row| row.iter().map(&mut magnitude).sum()).max()
+        } else {
+            let mut sums = vec![Total::default(); cols];
+            rows.for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += magnitude(x)));
+            sums.into_iter().max()
+        };
+        Self {
+            any_negative,
+            largest: largest.into(),
+            largest_line: largest_line.unwrap_or_default().into(),
+        }
+    }
 }
 
 impl<'a> Integers<'a> {
@@ -33,55 +68,32 @@ impl<'a> Integers<'a> {
             Values::Float(floats) => Cow::Owned(from_floats(matrix, floats, side)?),
             values => Cow::Borrowed(values),
         };
-        let (least, greatest) = match &*values {
-            Values::Signed(values) => range(values),
-            Values::Unsigned(values) => range(values),
+        let cols = matrix.cols();
+        let sizes = match &*values {
+            Values::Signed(values) => {
+                Sizes::measure::<_, _, u128>(values, cols, side, |&x| (x < 0, x.unsigned_abs()))
+            }
+            Values::Unsigned(values) => {
+                Sizes::measure::<_, _, u128>(values, cols, side, |&x| (false, x))
+            }
             other => {
-                let values = other.to_integers().unwrap_or_default();
-                (
-                    values.iter().min().cloned().unwrap_or_default(),
-                    values.iter().max().cloned().unwrap_or_default(),
+                let split = |x: &BigInt| (x.is_negative(), x.magnitude().clone());
+                Sizes::measure::<_, _, BigUint>(
+                    &other.to_integers().unwrap_or_default(),
+                    cols,
+                    side,
+                    split,
                 )
             }
         };
-        Ok(Self { matrix, values, side, least, greatest })
-    }
-
-    fn largest(&self) -> &BigUint {
-        self.least.magnitude().max(self.greatest.magnitude())
-    }
-
-    /// The largest sum of magnitudes in a row of A, or in a column of B.
-    fn largest_line(&self) -> BigUint {
-        match &*self.values {
-            Values::Signed(values) => self.line_sums(values, |x| u128::from(x.unsigned_abs())),
-            Values::Unsigned(values) => self.line_sums(values, |&x| u128::from(x)),
-            other => {
-                self.line_sums(&other.to_integers().unwrap_or_default(), |x| x.magnitude().clone())
-            }
-        }
-    }
-
-    fn line_sums<V, T>(&self, values: &[V], magnitude: impl Fn(&V) -> T) -> BigUint
-    where
-        T: Default + Clone + Ord + AddAssign + Sum + Into<BigUint>,
-    {
-        let rows = values.chunks(self.matrix.cols());
-        let largest = if self.side == Side::A {
-            rows.map(|row| row.iter().map(&magnitude).sum()).max()
-        } else {
-            let mut sums = vec![T::default(); self.matrix.cols()];
-            rows.for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += magnitude(x)));
-            sums.into_iter().max()
-        };
-        largest.unwrap_or_default().into()
+        Ok(Self { matrix, values, side, sizes })
     }
 
     pub fn check_residues(&self, field: Field) -> Result<(), Error> {
-        let residues = BigInt::ZERO..field.modulus().into();
-        if residues.contains(&self.least) && residues.contains(&self.greatest) {
+        if !self.sizes.any_negative && self.sizes.largest < field.modulus() {
             return Ok(());
         }
+        let residues = BigInt::ZERO..field.modulus().into();
         let index = self
             .values
             .to_integers()
@@ -148,7 +160,7 @@ pub(super) fn write_signed(field: Field, values: impl Iterator<Item = i128>, out
 
 /// No entry of the product is larger in magnitude.
 pub(super) fn product_bound([a, b]: &[Integers; 2]) -> BigUint {
-    (a.largest_line() * b.largest()).min(a.largest() * b.largest_line())
+    (&a.sizes.largest_line * &b.sizes.largest).min(&a.sizes.largest * &b.sizes.largest_line)
 }
 
 pub(super) fn check_room(bound: &BigUint, shape: Shape, field: Field) -> Result<(), Error> {
@@ -173,7 +185,8 @@ pub(super) fn check_room(bound: &BigUint, shape: Shape, field: Field) -> Result<
 pub(super) fn centred(product: Matrix) -> Values {
     let field = product.field();
     if let Some(p) = field.as_word().map(|word| word.modulus()) {
-        let centre = |x: u64| x.wrapping_sub(if x > p / 2 { p } else { 0 }) as i64;
+        let centre =
+            |x: u64| x.wrapping_sub(std::hint::select_unpredictable(x > p / 2, p, 0)) as i64;
         return Values::Signed(product.into_words().into_iter().map(centre).collect());
     }
     let modulus = BigInt::from(field.modulus());

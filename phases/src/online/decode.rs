@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use sdmm_algebra::{Echelon, Matrix, Scalar};
+use sdmm_algebra::{Combination, Echelon, Matrix, Scalar, Write};
 
 use crate::offline::SecretBlocks;
 use crate::scheme::{Partition, Scheme};
 use crate::{Error, Layout, Shape};
+
+/// Of each block, so that the bands of all blocks stay in cache.
+const BAND_WORDS: usize = 1 << 13;
 
 pub struct Decoder {
     pub(super) scheme: Arc<Scheme>,
@@ -25,14 +28,11 @@ impl Decoder {
         // Subtracting the masks' products is folded into the same combination.
         let on_products =
             on_answers.multiply(&linear.mask_products().in_answers.select_rows(&workers), 1);
-        let factors: Vec<Vec<Scalar>> = (0..on_answers.rows())
-            .map(|block| {
-                on_answers
-                    .row_scalars(block)
-                    .chain(on_products.row_scalars(block).map(|x| field.neg(x)))
-                    .collect()
-            })
-            .collect();
+        let factors_of = |block: usize| {
+            on_answers
+                .row_scalars(block)
+                .chain(on_products.row_scalars(block).map(|x| field.neg(x)))
+        };
         let sources: Vec<&Matrix> =
             answers.iter().map(|(_, answer)| answer).chain(self.products.iter()).collect();
 
@@ -42,16 +42,30 @@ impl Decoder {
         };
         let (rows, cols) = self.layout.answer();
         let mut product = Matrix::zeros(field, self.shape.m, self.shape.p);
-        // One row of every source serves all blocks while it is in cache.
-        for row in 0..rows {
-            for (out_row, factors) in (row..self.shape.m).step_by(rows).zip(factors.chunks(across))
-            {
-                for (out, factors) in
-                    product.row_mut(out_row).chunks_mut(cols * field.width()).zip(factors)
+        // Whole blocks are decoded a band of rows at a time, and what is not padding is copied out.
+        let factors: Vec<Scalar> = (0..on_answers.rows()).flat_map(factors_of).collect();
+        let row_words = cols * field.width();
+        let band = (BAND_WORDS / row_words).max(1);
+        let mut decoded = vec![0; on_answers.rows() * band * row_words];
+        for top in (0..rows.min(self.shape.m)).step_by(band) {
+            let span = top * row_words..rows.min(top + band) * row_words;
+            let pieces: Vec<_> =
+                sources.iter().map(|source| &source.words()[span.clone()]).collect();
+            let mut blocks: Vec<_> =
+                decoded.chunks_mut(span.len()).take(on_answers.rows()).collect();
+            field.combine_many(
+                &Combination { factors: &factors, sources: &pieces, write: Write::Replace },
+                &mut blocks,
+            );
+            for (index, block) in blocks.iter().enumerate() {
+                for (row, values) in
+                    (index / across * rows + top..self.shape.m).zip(block.chunks(row_words))
                 {
-                    let length = out.len();
-                    let pieces = sources.iter().map(|source| &source.row(row)[..length]);
-                    field.combine(factors.iter().copied().zip(pieces), out);
+                    if let Some(out) =
+                        product.row_mut(row).chunks_mut(row_words).nth(index % across)
+                    {
+                        out.copy_from_slice(&values[..out.len()]);
+                    }
                 }
             }
         }

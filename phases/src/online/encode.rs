@@ -1,8 +1,9 @@
 //! Shares, made a chunk at a time so that they never all exist at once.
 
+use std::slice;
 use std::sync::Arc;
 
-use sdmm_algebra::Scalar;
+use sdmm_algebra::{Combination, Write};
 
 use super::check::{AnswerCheck, Probes};
 use super::{Blocks, Decoder};
@@ -10,8 +11,9 @@ use crate::offline::{Bundle, Contents, SecretBlocks};
 use crate::scheme::Scheme;
 use crate::{Error, Side};
 
-/// Small enough that the pieces of all blocks, and the chunk itself, stay in cache.
 pub const CHUNK_WORDS: usize = 1 << 15;
+/// Made and checked at a time, so that the check finds it in cache.
+const STRIP_WORDS: usize = 1 << 12;
 
 struct Sources {
     scheme: Arc<Scheme>,
@@ -52,39 +54,79 @@ impl ShareStream {
         self.sources.blocks.side(self.side)[0].words().len()
     }
 
-    pub fn is_finished(&self) -> bool {
+    fn is_finished(&self) -> bool {
         self.position == self.share_words()
     }
 
-    pub fn next_chunk(&mut self) -> Option<Vec<u64>> {
-        if self.is_finished() {
-            return None;
-        }
-        let Sources { scheme, blocks, contents, masks } = &*self.sources;
-        let (side, worker, linear) = (self.side, self.worker, scheme.linear());
-        let span = self.position..self.share_words().min(self.position + CHUNK_WORDS);
-        let mut terms: Vec<_> =
-            linear.data(side).row_scalars(worker).zip(blocks.side(side)).collect();
-        let masks = &masks[side as usize];
-        match contents {
-            Contents::Evaluated => terms.push((Scalar::ONE, &masks[worker])),
-            Contents::MasksOnly => {
-                terms.extend(linear.masks(side).row_scalars(worker).zip(masks.iter()))
+    /// Replaces each chunk with its stream's next. The streams are of one job and equally far on,
+    /// so that one pass over the blocks serves them all.
+    pub fn next_chunks(streams: &mut [Self], chunks: &mut [Vec<u64>]) {
+        let Some(first) = streams.first() else { return };
+        let (sources, side) = (first.sources.clone(), first.side);
+        let span = first.position..first.share_words().min(first.position + CHUNK_WORDS);
+        let is_level = |other: &Self| {
+            Arc::ptr_eq(&other.sources, &sources)
+                && (other.side, other.position) == (side, span.start)
+        };
+        assert!(streams.len() == chunks.len() && streams.iter().all(is_level));
+
+        let Sources { scheme, blocks, contents, masks } = &*sources;
+        let (linear, masks) = (scheme.linear(), &masks[side as usize]);
+        let (mixed_masks, write) = match contents {
+            Contents::MasksOnly => (&masks[..], Write::Replace),
+            Contents::Evaluated => (&[][..], Write::Add),
+        };
+        let mut factors = Vec::new();
+        for (Self { worker, .. }, chunk) in streams.iter().zip(&mut *chunks) {
+            factors.extend(linear.data(side).row_scalars(*worker));
+            factors.extend(linear.masks(side).row_scalars(*worker).take(mixed_masks.len()));
+            match contents {
+                Contents::MasksOnly => chunk.resize(span.len(), 0),
+                Contents::Evaluated => masks[*worker].words()[span.clone()].clone_into(chunk),
             }
         }
-        let mut chunk = vec![0; span.len()];
-        let pieces = terms.iter().map(|(factor, block)| (*factor, &block.words()[span.clone()]));
-        scheme.field().combine(pieces, &mut chunk);
-        self.check.absorb(side, span.start, &chunk);
-        self.position = span.end;
-        if side == Side::B && self.is_finished() {
-            (self.side, self.position) = (Side::A, 0);
+        for start in span.clone().step_by(STRIP_WORDS) {
+            let strip = start..span.end.min(start + STRIP_WORDS);
+            let pieces: Vec<_> = blocks
+                .side(side)
+                .iter()
+                .chain(mixed_masks)
+                .map(|block| &block.words()[strip.clone()])
+                .collect();
+            let mut outs: Vec<_> = chunks
+                .iter_mut()
+                .map(|chunk| &mut chunk[start - span.start..][..strip.len()])
+                .collect();
+            scheme.field().combine_many(
+                &Combination { factors: &factors, sources: &pieces, write },
+                &mut outs,
+            );
+            streams
+                .iter_mut()
+                .zip(outs)
+                .for_each(|(stream, out)| stream.check.absorb(side, start, out));
         }
-        Some(chunk)
+        for stream in streams {
+            stream.position = span.end;
+            if side == Side::B && stream.is_finished() {
+                (stream.side, stream.position) = (Side::A, 0);
+            }
+        }
     }
 
     /// The test for this worker's answer, once all its shares have been made.
-    pub fn into_check(self) -> Option<AnswerCheck> {
-        self.is_finished().then_some(self.check)
+    #[expect(clippy::result_large_err, reason = "it is the stream, handed back")]
+    pub fn finish(self) -> Result<AnswerCheck, Self> {
+        if self.is_finished() { Ok(self.check) } else { Err(self) }
+    }
+
+    /// All that is left, in one piece.
+    pub fn drain(&mut self) -> Vec<u64> {
+        let (mut all, mut chunk) = (Vec::new(), Vec::new());
+        while !self.is_finished() {
+            Self::next_chunks(slice::from_mut(self), slice::from_mut(&mut chunk));
+            all.extend(&chunk);
+        }
+        all
     }
 }

@@ -72,8 +72,7 @@ impl Finder<'_> {
 
     /// The most coalitions that the gate examines by default, in this field.
     pub fn provable(&self) -> f64 {
-        let words = if let FieldChoice::Exactly(field) = self.field { field.width() } else { 1 };
-        budget_for(words, DEFAULT_BUDGET) as f64
+        budget_for(self.field.words_per_element(), DEFAULT_BUDGET) as f64
     }
 
     fn tables(&self, sizes: Sizes, depth: Depth) -> Vec<Candidate> {
@@ -81,7 +80,8 @@ impl Finder<'_> {
         let precompute = self.request.precompute();
         let Sizes { k, l, t } = sizes;
         let candidate = |family, chain, table: DegreeTable| {
-            let workers = table.workers(precompute) + spare;
+            let workers =
+                table.workers_with_spares(precompute, spare, self.field.words_per_element());
             let dealer_products =
                 if precompute == Precompute::With { table.mask_products().min(workers) } else { 0 };
             let counts = Counts {
@@ -104,8 +104,10 @@ impl Finder<'_> {
                 spare,
                 order_allowed: &|order| self.field.allows_order(order),
             };
-            cyclic_table(sizes, precompute, &limits)
-                .map(|table| candidate(Family::Cyclic, None, table))
+            let table = cyclic_table(sizes, precompute, &limits)?;
+            let points = table.order.unwrap_or(0) as usize;
+            Some(candidate(Family::Cyclic, None, table))
+                .filter(|found| found.counts.workers <= points)
         };
         let integer = || candidate(Family::Integer, None, integer_table(sizes, precompute));
         let gasps = |label, keep: &dyn Fn(usize, usize) -> bool| -> Vec<Candidate> {
@@ -127,12 +129,16 @@ impl Finder<'_> {
                 let mut found = gasps(Family::Gasp, &|_, _| true);
                 found.retain(|found| found.proof_size() <= self.provable());
                 found.push(integer());
+                // Its exponents have the fewest gaps, which many spares must fill.
+                found.extend(gasps(Family::Gasp, &|r, longest| r == longest && spare > 0));
                 let fewest = found
                     .iter()
                     .map(|found| found.counts.workers - spare)
                     .min()
                     .unwrap_or(MAX_WORKERS);
-                found.extend((depth == Depth::Full).then(|| cyclic(fewest - 1)).flatten());
+                found.extend(
+                    (depth == Depth::Full).then(|| cyclic(fewest.min(MAX_WORKERS) - 1)).flatten(),
+                );
                 return found;
             }
         };

@@ -124,10 +124,7 @@ impl Plan {
 
 fn plan(request: &Request, field: FieldChoice, shape: Shape) -> Result<Plan, Error> {
     request.check()?;
-    let words_per_element = match field {
-        FieldChoice::Exactly(field) => field.width(),
-        FieldChoice::Below(_) => 1,
-    };
+    let words_per_element = field.words_per_element();
     let model = Model {
         shape,
         link_speed: request.link_speed.unwrap_or(DEFAULT_LINK_SPEED),
@@ -159,7 +156,7 @@ impl Plan {
         let is_new = self
             .ranking
             .iter()
-            .all(|ranked| (ranked.partition, &*ranked.family) != (partition, family));
+            .all(|ranked| (ranked.partition, ranked.workers) != (partition, workers));
         if is_new && self.ranking.len() <= MOST_ALTERNATIVES {
             self.ranking.push(Ranked {
                 family: family.into(),

@@ -68,6 +68,8 @@ pub struct Scheme {
     family: String,
     construction: Construction,
     linear: OnceLock<LinearScheme>,
+    /// The auditor's finding, kept because planning and the gate both ask.
+    pub(crate) decoding_fault: OnceLock<Option<String>>,
 }
 
 impl Scheme {
@@ -87,6 +89,7 @@ impl Scheme {
             family: family.into(),
             construction,
             linear: OnceLock::new(),
+            decoding_fault: OnceLock::new(),
         }
     }
 
@@ -105,6 +108,7 @@ impl Scheme {
             family: "inner".into(),
             construction,
             linear: OnceLock::new(),
+            decoding_fault: OnceLock::new(),
         })
     }
 

@@ -6,13 +6,14 @@ use ark_std::rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sdmm_algebra::{Field, Scalar, primes_below};
 
-use super::Scheme;
+use super::{MAX_WORKERS, Scheme};
 use crate::Error;
-use crate::audit::{Coalitions, might_pass};
+use crate::audit::{Coalitions, budget_for, might_pass, span};
 use crate::tables::{DegreeTable, Precompute};
 
 /// Roughly the field operations that one search for points may spend.
 const SEARCH_WORK: f64 = 1e9;
+const MOST_WAYS_TO_LOSE: u64 = 100_000_000;
 const MOST_ATTEMPTS: usize = 400;
 const GEOMETRIC_ATTEMPTS: u64 = 40;
 
@@ -25,6 +26,13 @@ pub(crate) enum FieldChoice {
 
 impl FieldChoice {
     pub const AUTO: Self = Self::Below(1 << 61);
+
+    pub fn words_per_element(self) -> usize {
+        match self {
+            Self::Below(_) => 1,
+            Self::Exactly(field) => field.width(),
+        }
+    }
 
     pub fn allows_order(self, order: u64) -> bool {
         match self {
@@ -55,7 +63,12 @@ pub(crate) fn with_good_points(
     choice: FieldChoice,
 ) -> Result<Scheme, Error> {
     let field = choice.with_root_of_unity(table.order.unwrap_or(1))?;
-    let workers = table.workers(precompute) + spare;
+    let workers = table.workers_with_spares(precompute, spare, field.width());
+    if workers > MAX_WORKERS {
+        return Err(Error::Scheme(format!(
+            "with its spares the table needs more than {MAX_WORKERS} workers; use fewer"
+        )));
+    }
     let scan = Coalitions::new(workers, table.sizes().t).count().min(SEARCH_WORK / 4.0);
     let cost = (workers as f64).powi(3) + if table.has_progression_masks() { 0.0 } else { scan };
     let attempts = ((SEARCH_WORK / cost) as usize).clamp(4, MOST_ATTEMPTS);
@@ -110,6 +123,20 @@ fn candidates(
 }
 
 impl DegreeTable {
+    /// Enough that any `spare` can be shown to be dispensable. If the ways to lose them are too many
+    /// to check, the gaps between the exponents are filled, so that any others interpolate.
+    pub(crate) fn workers_with_spares(
+        &self,
+        precompute: Precompute,
+        spare: usize,
+        words_per_element: usize,
+    ) -> usize {
+        let sums = self.counted_sums(precompute);
+        let ways = Coalitions::new(sums.len() + spare, spare).count();
+        let can_check = ways <= budget_for(words_per_element, MOST_WAYS_TO_LOSE) as f64;
+        spare.saturating_add(if can_check { sums.len() } else { span(&sums) })
+    }
+
     /// Whether privacy can be proved by structure.
     pub(crate) fn has_progression_masks(&self) -> bool {
         [&self.alpha_mask, &self.beta_mask]

@@ -1,18 +1,26 @@
-//! A worker's shares as a stream. A chunk is encoded only when the worker can take it, so a slow
-//! or frozen worker holds up nobody else and costs no memory.
+//! The workers' shares as streams. Chunks are encoded only a little ahead of what a worker has
+//! taken, so a slow or frozen worker holds up nobody else and costs little memory.
+//!
+//! Encoding a chunk reads that stretch of every block. So when one worker needs a chunk, its
+//! neighbours' are encoded too, while the stretch is in cache.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
-use sdmm_phases::online::{AnswerCheck, ShareStream};
-use tokio::sync::oneshot;
+use sdmm_phases::online::{AnswerCheck, CHUNK_WORDS, ShareStream};
+use tokio::sync::{Mutex, oneshot};
 
 use super::link::{Shares, WorkerFault};
 use crate::Progress;
 use crate::compute::Compute;
+
+const NEIGHBOURS: usize = 16;
+/// Chunks that may wait for all workers together.
+const CHUNKS_AHEAD: usize = (64 << 20) / (8 * CHUNK_WORDS);
 
 /// Totals over all the workers of one job.
 #[derive(Default)]
@@ -23,45 +31,139 @@ pub(super) struct Meter {
     pub progress: Option<Progress>,
 }
 
-struct Words(Vec<u64>);
+/// One worker's shares. The check for its answer arrives when the last chunk has been made.
+pub(super) struct Feed {
+    pub shares: Shares,
+    pub check: oneshot::Receiver<AnswerCheck>,
+}
 
-impl AsRef<[u8]> for Words {
+/// A stack, because the buffer freed last is the likeliest to be in cache.
+type SpareBuffers = Arc<std::sync::Mutex<Vec<Vec<u64>>>>;
+
+/// Its buffer is used again once it has been sent, which saves clearing fresh memory.
+struct Chunk {
+    words: Vec<u64>,
+    spare_buffers: SpareBuffers,
+}
+
+impl AsRef<[u8]> for Chunk {
     fn as_ref(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.0)
+        bytemuck::cast_slice(&self.words)
     }
 }
 
-/// The check for the worker's answer arrives when the last chunk has been made.
-pub(super) fn feed(
-    source: ShareStream,
-    compute: Compute,
-    meter: Arc<Meter>,
-) -> (Shares, oneshot::Receiver<AnswerCheck>) {
-    let (finished, check) = oneshot::channel();
-    let next = move |state: Option<(ShareStream, oneshot::Sender<AnswerCheck>)>| {
-        let (compute, meter) = (compute.clone(), meter.clone());
-        async move {
-            let Some((mut source, finished)) = state else { return Ok(None) };
-            let encode = move || {
-                let started = Instant::now();
-                let chunk = Bytes::from_owner(Words(source.next_chunk()?));
-                meter.encode_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
-                let sent = meter.bytes.fetch_add(chunk.len() as u64, Relaxed) + chunk.len() as u64;
-                meter
-                    .progress
-                    .iter()
-                    .for_each(|progress| progress("sending shares", sent, meter.expected_bytes));
-                if !source.is_finished() {
-                    return Some((chunk, Some((source, finished))));
-                }
-                let _ = finished.send(source.into_check()?);
-                Some((chunk, None))
-            };
-            compute
-                .run("User", encode)
-                .await
-                .map_err(|error| WorkerFault::new(format!("got no shares: {error}")))
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        if let Ok(mut spare) = self.spare_buffers.lock() {
+            spare.push(std::mem::take(&mut self.words));
         }
+    }
+}
+
+struct Lane {
+    source: Option<(ShareStream, oneshot::Sender<AnswerCheck>)>,
+    made: usize,
+    waiting: VecDeque<Bytes>,
+}
+
+struct Group {
+    lanes: Vec<Lane>,
+    most_waiting: usize,
+    spare_buffers: SpareBuffers,
+    meter: Arc<Meter>,
+}
+
+impl Group {
+    /// Encodes the next chunk of `lane`, and of the others that are level with it and have room.
+    fn encode_with(&mut self, lane: usize) {
+        let (started, position) = (Instant::now(), self.lanes[lane].made);
+        let level = self
+            .lanes
+            .iter_mut()
+            .filter(|lane| lane.made == position && lane.waiting.len() < self.most_waiting);
+        let taken = level.filter_map(|lane| {
+            lane.source.take().map(|(source, finished)| (source, (lane, finished)))
+        });
+        let (mut sources, lanes): (Vec<_>, Vec<_>) = taken.unzip();
+        let mut chunks: Vec<_> = lanes
+            .iter()
+            .map(|_| {
+                self.spare_buffers.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default()
+            })
+            .collect();
+        ShareStream::next_chunks(&mut sources, &mut chunks);
+        for (((lane, finished), source), words) in lanes.into_iter().zip(sources).zip(chunks) {
+            lane.waiting.push_back(Bytes::from_owner(Chunk {
+                words,
+                spare_buffers: self.spare_buffers.clone(),
+            }));
+            lane.made += 1;
+            match source.finish() {
+                Ok(check) => drop(finished.send(check)),
+                Err(source) => lane.source = Some((source, finished)),
+            }
+        }
+        self.meter.encode_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+    }
+
+    fn take(&mut self, lane: usize) -> Option<Bytes> {
+        let (chunk, meter) = (self.lanes[lane].waiting.pop_front()?, &self.meter);
+        let sent = meter.bytes.fetch_add(chunk.len() as u64, Relaxed) + chunk.len() as u64;
+        meter
+            .progress
+            .iter()
+            .for_each(|progress| progress("sending shares", sent, meter.expected_bytes));
+        Some(chunk)
+    }
+}
+
+async fn next_chunk(
+    group: Arc<Mutex<Group>>,
+    lane: usize,
+    compute: &Compute,
+) -> Result<Option<Bytes>, WorkerFault> {
+    let mut group = group.lock_owned().await;
+    if !group.lanes[lane].waiting.is_empty() || group.lanes[lane].source.is_none() {
+        return Ok(group.take(lane));
+    }
+    let encode = move || {
+        group.encode_with(lane);
+        group.take(lane)
     };
-    (stream::try_unfold(Some((source, finished)), next).boxed(), check)
+    compute
+        .run("User", encode)
+        .await
+        .map_err(|error| WorkerFault::new(format!("got no shares: {error}")))
+}
+
+/// A feed for each source, in the same order.
+pub(super) fn feeds(sources: Vec<ShareStream>, compute: &Compute, meter: &Arc<Meter>) -> Vec<Feed> {
+    let (count, spare_buffers) = (sources.len(), SpareBuffers::default());
+    let (mut sources, mut feeds) = (sources.into_iter(), Vec::new());
+    while sources.len() > 0 {
+        let lane = |source| {
+            let (finished, check) = oneshot::channel();
+            (Lane { source: Some((source, finished)), made: 0, waiting: VecDeque::new() }, check)
+        };
+        let (lanes, checks): (_, Vec<_>) = sources.by_ref().take(NEIGHBOURS).map(lane).unzip();
+        let most_waiting = (CHUNKS_AHEAD / count).clamp(1, 16);
+        let group = Arc::new(Mutex::new(Group {
+            lanes,
+            most_waiting,
+            spare_buffers: spare_buffers.clone(),
+            meter: meter.clone(),
+        }));
+        feeds.extend(checks.into_iter().enumerate().map(|(lane, check)| {
+            let shares = stream::try_unfold(
+                (group.clone(), compute.clone()),
+                move |(group, compute)| async move {
+                    Ok(next_chunk(group.clone(), lane, &compute)
+                        .await?
+                        .map(|chunk| (chunk, (group, compute))))
+                },
+            );
+            Feed { shares: shares.boxed(), check }
+        }));
+    }
+    feeds
 }

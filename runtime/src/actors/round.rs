@@ -14,7 +14,7 @@ use sdmm_phases::online::ShareStream;
 use serde::Serialize;
 use tokio::time::{Instant, timeout_at};
 
-use super::feed::{Meter, feed};
+use super::feed::{Feed, Meter, feeds};
 use super::link::{Assignment, Greet, Link, Work, WorkerFault};
 use crate::Error;
 use crate::compute::Compute;
@@ -61,8 +61,8 @@ pub(super) struct Round {
     meter: Arc<Meter>,
     stages: Vec<Stage>,
     identities: HashMap<Vec<u8>, usize>,
-    /// Stream i is taken out once, and only ever for worker i.
-    streams: Vec<Option<ShareStream>>,
+    /// Feed i is taken out once, and only ever for worker i.
+    feeds: Vec<Option<Feed>>,
     pending: FuturesUnordered<LocalBoxFuture<'static, (usize, Result<Event, WorkerFault>)>>,
     pub answers: Vec<(usize, Matrix)>,
 }
@@ -93,7 +93,7 @@ impl Round {
             compute,
             meter,
             identities: HashMap::new(),
-            streams: vec![],
+            feeds: vec![],
             answers: vec![],
         }
     }
@@ -113,10 +113,10 @@ impl Round {
         streams: Vec<ShareStream>,
         timeout: Duration,
     ) -> Result<(), Error> {
-        self.streams = streams.into_iter().map(Some).collect();
+        self.feeds = feeds(streams, &self.compute, &self.meter).into_iter().map(Some).collect();
         (0..self.links.len()).for_each(|worker| self.start_if_ready(worker));
         let outcome = self.wait_for(Stage::Answered, Instant::now() + timeout).await;
-        self.streams.clear();
+        self.feeds.clear();
         outcome
     }
 
@@ -186,10 +186,9 @@ impl Round {
     }
 
     fn start_if_ready(&mut self, worker: usize) {
-        let slot = self.streams.get_mut(worker).filter(|_| self.stages[worker] == Stage::Ready);
-        let Some(stream) = slot.and_then(Option::take) else { return };
+        let slot = self.feeds.get_mut(worker).filter(|_| self.stages[worker] == Stage::Ready);
+        let Some(Feed { shares, mut check }) = slot.and_then(Option::take) else { return };
         self.stages[worker] = Stage::Working;
-        let (shares, mut check) = feed(stream, self.compute.clone(), self.meter.clone());
         let reply =
             self.links[worker].work.send(Work { assignment: self.assignment, shares, hold: None });
         let compute = self.compute.clone();

@@ -16,11 +16,15 @@ use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio_rustls::TlsConnector;
+use tonic::body::Body;
+use tonic::codegen::http;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Status, Streaming};
+use tower::ServiceExt;
 
+use super::framing::request_body;
 use super::wire::worker_client::WorkerClient;
-use super::wire::{Header, MultiplyRequest, MultiplyResponse, multiply_request, multiply_response};
+use super::wire::{Header, MultiplyResponse, multiply_response};
 use super::{FRAME_BYTES, MAX_MESSAGE_BYTES, WINDOW_BYTES, tls};
 use crate::actors::link::{Assignment, Dismiss, Greet, RevealView, Shares, Work, WorkerFault};
 use crate::compute::Compute;
@@ -151,13 +155,12 @@ async fn open_call(
     let (shares, coming) = oneshot::channel::<Shares>();
     let chunks =
         coming.map(|shares| shares.unwrap_or_else(|_| stream::empty().boxed())).flatten_stream();
-    let chunks =
-        chunks.filter_map(|chunk| future::ready(chunk.ok().map(multiply_request::Part::Chunk)));
-    let requests = stream::iter([multiply_request::Part::Header(header)])
-        .chain(chunks)
-        .map(|part| MultiplyRequest { part: Some(part) });
+    let mut body = Some(request_body(header, chunks.filter_map(|chunk| future::ready(chunk.ok()))));
+    let channel = channel.map_request(move |request: http::Request<Body>| {
+        request.map(|_| body.take().unwrap_or_default())
+    });
     let mut client = WorkerClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-    let mut responses = client.multiply(requests.boxed()).await.map_err(refused)?.into_inner();
+    let mut responses = client.multiply(stream::empty()).await.map_err(refused)?.into_inner();
     match responses.message().await.map_err(refused)?.and_then(|response| response.part) {
         Some(multiply_response::Part::Accepted(accepted)) => {
             Ok((accepted.instance.into(), Call { shares, responses, socket }))

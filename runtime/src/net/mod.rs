@@ -3,6 +3,7 @@
 mod admission;
 mod client;
 mod cluster;
+mod framing;
 mod identity;
 mod listener;
 mod server;

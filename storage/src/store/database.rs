@@ -18,6 +18,8 @@ use super::label::Key;
 
 const FOLDER: &str = "sled";
 const CHUNK_BYTES: usize = 1 << 20;
+/// Whatever its capacity, sled's cache keeps a page in each of 256 shards. Closing empties it.
+const CHUNKS_PER_OPENING: u32 = 24;
 const VALUE: &[u8] = b"";
 /// sled's default would make the smallest bundle take half a megabyte.
 const SEGMENT_BYTES: usize = 1 << 12;
@@ -48,10 +50,10 @@ fn open(bundle_folder: &Path) -> sled::Result<sled::Db> {
         config.segment_size(SEGMENT_BYTES).cache_capacity(1 << 20).flush_every_ms(None)
     };
     // Our own lock is held, but sled's can outlive the previous handle for a moment.
-    for _ in 0..2000 {
+    for _ in 0..10_000 {
         match config().open() {
             Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
-                std::thread::sleep(Duration::from_millis(5));
+                std::thread::sleep(Duration::from_millis(1));
             }
             opened => return opened,
         }
@@ -91,6 +93,12 @@ pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: &Bundle) -> io::Res
                 }
             }
         }
+        // Every opening reads all the values that the last segments of the log point to, several
+        // times over. So the log of a large bundle ends in segments of filler.
+        for filler in (1..=12).filter(|_| index > 1) {
+            database.flush()?;
+            database.insert(VALUE, &[filler; SEGMENT_BYTES / 5][..])?;
+        }
         database.flush()?;
         drop(database);
         // Opening replays the log and takes a snapshot. Better now than in the online phase.
@@ -107,7 +115,8 @@ pub(super) fn read(
     kind: &BundleKind,
 ) -> Result<Bundle, ReadFailure> {
     let read = || {
-        let (database, cipher, field) = (open(bundle_folder)?, cipher(key), kind.scheme.field());
+        let (mut database, cipher, field) =
+            (open(bundle_folder)?, cipher(key), kind.scheme.field());
         let mut sections = kind.sections().map(|section| {
             Zeroizing::new(
                 (0..section.count)
@@ -122,6 +131,10 @@ pub(super) fn read(
         {
             while !bytes.is_empty() {
                 if unread.is_empty() {
+                    if index > 0 && index % CHUNKS_PER_OPENING == 0 {
+                        drop(database);
+                        database = open(bundle_folder)?;
+                    }
                     let damage = |what| ReadFailure::Damage(format!("chunk {index} {what}"));
                     let stored = database.open_tree(index.to_be_bytes())?.get(VALUE)?;
                     chunk.clear();

@@ -1,0 +1,41 @@
+//! The body of a `Multiply` call, framed here because tonic's encoder would copy every share once
+//! more. The bytes are those that it would send.
+
+use std::convert::Infallible;
+
+use bytes::{BufMut, Bytes};
+use futures_util::{Stream, StreamExt, stream};
+use http_body::Frame;
+use http_body_util::StreamBody;
+use prost::Message;
+use prost::encoding::{WireType, encode_key, encode_varint};
+use tonic::body::Body;
+
+use super::wire::{Header, MultiplyRequest, multiply_request::Part};
+
+const CHUNK_FIELD: u32 = 2;
+
+/// gRPC's prefix (not compressed, then the length), and the `start` of a message that goes on for
+/// `more` bytes.
+fn framed(start: &[u8], more: usize) -> Bytes {
+    let mut bytes = vec![0];
+    bytes.put_u32((start.len() + more) as u32);
+    bytes.put_slice(start);
+    bytes.into()
+}
+
+pub(super) fn request_body(
+    header: Header,
+    chunks: impl Stream<Item = Bytes> + Send + 'static,
+) -> Body {
+    let header = framed(&MultiplyRequest { part: Some(Part::Header(header)) }.encode_to_vec(), 0);
+    let chunks = chunks.flat_map(|chunk| {
+        let mut start = Vec::new();
+        encode_key(CHUNK_FIELD, WireType::LengthDelimited, &mut start);
+        encode_varint(chunk.len() as u64, &mut start);
+        stream::iter([framed(&start, chunk.len()), chunk])
+    });
+    let frames =
+        stream::iter([header]).chain(chunks).map(|bytes| Ok::<_, Infallible>(Frame::data(bytes)));
+    Body::new(StreamBody::new(frames))
+}
