@@ -4,62 +4,20 @@
 //! chunks from changing places. Each chunk has a tree to itself, because sled rewrites a whole
 //! page, and keeps the old copy, whenever values that share the page are added.
 
-use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::time::Duration;
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use sdmm_algebra::Matrix;
 use sdmm_phases::offline::{Bundle, BundleKind};
 use zeroize::Zeroizing;
 
+use super::guarded::{Failure, SEGMENT_BYTES, with_database};
 use super::label::Key;
 
-const FOLDER: &str = "sled";
 const CHUNK_BYTES: usize = 1 << 20;
 /// Whatever its capacity, sled's cache keeps a page in each of 256 shards. Closing empties it.
 const CHUNKS_PER_OPENING: u32 = 24;
 const VALUE: &[u8] = b"";
-/// sled's default would make the smallest bundle take half a megabyte.
-const SEGMENT_BYTES: usize = 1 << 12;
-
-pub(super) enum ReadFailure {
-    /// The machine's fault: the bundle may be sound.
-    Disk(io::Error),
-    Damage(String),
-}
-
-impl From<sled::Error> for ReadFailure {
-    fn from(error: sled::Error) -> Self {
-        use io::ErrorKind::{InvalidData, NotFound, UnexpectedEof};
-        match error {
-            sled::Error::Io(error)
-                if !matches!(error.kind(), NotFound | UnexpectedEof | InvalidData) =>
-            {
-                Self::Disk(error)
-            }
-            _ => Self::Damage("its database cannot be read".into()),
-        }
-    }
-}
-
-fn open(bundle_folder: &Path) -> sled::Result<sled::Db> {
-    let config = || {
-        let config = sled::Config::new().path(bundle_folder.join(FOLDER));
-        config.segment_size(SEGMENT_BYTES).cache_capacity(1 << 20).flush_every_ms(None)
-    };
-    // Our own lock is held, but sled's can outlive the previous handle for a moment.
-    for _ in 0..10_000 {
-        match config().open() {
-            Err(sled::Error::Io(error)) if error.to_string().contains("could not acquire lock") => {
-                std::thread::sleep(Duration::from_millis(1));
-            }
-            opened => return opened,
-        }
-    }
-    config().open()
-}
 
 fn cipher(key: &Key) -> LessSafeKey {
     LessSafeKey::new(UnboundKey::new(&AES_256_GCM, &key[..]).expect("the key has 32 bytes"))
@@ -71,11 +29,15 @@ fn nonce(index: u32) -> Nonce {
     Nonce::assume_unique_for_key(nonce)
 }
 
-pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: &Bundle) -> io::Result<()> {
-    let write = || {
-        let (database, cipher) = (open(bundle_folder)?, cipher(key));
-        let mut chunk = Zeroizing::new(Vec::with_capacity(CHUNK_BYTES + AES_256_GCM.tag_len()));
-        let (mut index, mut left) = (0, bundle.kind().bytes() as usize);
+fn chunk_buffer() -> Zeroizing<Vec<u8>> {
+    Zeroizing::new(Vec::with_capacity(CHUNK_BYTES + AES_256_GCM.tag_len()))
+}
+
+pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: Bundle) -> Result<(), Failure> {
+    let cipher = cipher(key);
+    with_database(bundle_folder, move |database| {
+        let (mut chunk, mut index, mut left) =
+            (chunk_buffer(), 0u32, bundle.kind().bytes() as usize);
         for mut bytes in
             bundle.sections().iter().flat_map(|section| section.iter()).map(Matrix::bytes)
         {
@@ -87,7 +49,7 @@ pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: &Bundle) -> io::Res
                     cipher
                         .seal_in_place_append_tag(nonce(index), Aad::empty(), &mut *chunk)
                         .expect("the chunk is short");
-                    database.open_tree(index.to_be_bytes())?.insert(VALUE, &chunk[..])?;
+                    database.get()?.open_tree(index.to_be_bytes())?.insert(VALUE, &chunk[..])?;
                     chunk.clear();
                     index += 1;
                 }
@@ -96,47 +58,37 @@ pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: &Bundle) -> io::Res
         // Every opening reads all the values that the last segments of the log point to, several
         // times over. So the log of a large bundle ends in segments of filler.
         for filler in (1..=12).filter(|_| index > 1) {
-            database.flush()?;
-            database.insert(VALUE, &[filler; SEGMENT_BYTES / 5][..])?;
+            database.get()?.flush()?;
+            database.get()?.insert(VALUE, &[filler; SEGMENT_BYTES / 5][..])?;
         }
-        database.flush()?;
-        drop(database);
+        database.get()?.flush()?;
+        database.close();
         // Opening replays the log and takes a snapshot. Better now than in the online phase.
-        open(bundle_folder).map(drop)
-    };
-    let outcome = catch_unwind(AssertUnwindSafe(write))
-        .map_err(|_| io::Error::other("the database failed"))?;
-    Ok(outcome?)
+        database.get().map(drop)
+    })
 }
 
-pub(super) fn read(
-    bundle_folder: &Path,
-    key: &Key,
-    kind: &BundleKind,
-) -> Result<Bundle, ReadFailure> {
-    let read = || {
-        let (mut database, cipher, field) =
-            (open(bundle_folder)?, cipher(key), kind.scheme.field());
-        let mut sections = kind.sections().map(|section| {
+pub(super) fn read(bundle_folder: &Path, key: &Key, kind: BundleKind) -> Result<Bundle, Failure> {
+    let (cipher, field, layout) = (cipher(key), kind.scheme.field(), kind.sections());
+    with_database(bundle_folder, move |database| {
+        let mut sections = layout.map(|section| {
             Zeroizing::new(
                 (0..section.count)
                     .map(|_| Matrix::zeros(field, section.rows, section.cols))
                     .collect::<Vec<_>>(),
             )
         });
-        let mut chunk = Zeroizing::new(Vec::with_capacity(CHUNK_BYTES + AES_256_GCM.tag_len()));
-        let (mut index, mut unread) = (0u32, 0..0);
+        let (mut chunk, mut index, mut unread) = (chunk_buffer(), 0u32, 0..0);
         for mut bytes in
             sections.iter_mut().flat_map(|section| section.iter_mut()).map(Matrix::bytes_mut)
         {
             while !bytes.is_empty() {
                 if unread.is_empty() {
-                    if index > 0 && index % CHUNKS_PER_OPENING == 0 {
-                        drop(database);
-                        database = open(bundle_folder)?;
+                    if index % CHUNKS_PER_OPENING == 0 {
+                        database.close();
                     }
-                    let damage = |what| ReadFailure::Damage(format!("chunk {index} {what}"));
-                    let stored = database.open_tree(index.to_be_bytes())?.get(VALUE)?;
+                    let damage = |what| Failure::Damage(format!("chunk {index} {what}"));
+                    let stored = database.get()?.open_tree(index.to_be_bytes())?.get(VALUE)?;
                     chunk.clear();
                     chunk.extend_from_slice(&stored.ok_or_else(|| damage("is missing"))?);
                     let plain = cipher.open_in_place(nonce(index), Aad::empty(), &mut chunk);
@@ -149,9 +101,6 @@ pub(super) fn read(
                 bytes = later;
             }
         }
-        Ok(Bundle::from_sections(kind.clone(), sections))
-    };
-    // sled asserts on some kinds of damage.
-    catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(ReadFailure::Damage("its database is corrupt".into())))
+        Ok(Bundle::from_sections(kind, sections))
+    })
 }

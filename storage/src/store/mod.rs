@@ -8,6 +8,7 @@
 mod database;
 mod error;
 mod files;
+mod guarded;
 mod label;
 
 use std::path::{Path, PathBuf};
@@ -16,10 +17,10 @@ use std::{fs, io};
 
 use sdmm_phases::offline::{Bundle, system_seed};
 
-use database::ReadFailure;
 use error::AtPath;
 pub use error::StoreError;
 use files::{Attempt, Lock};
+use guarded::Failure;
 use label::Key;
 pub use label::{Label, State};
 
@@ -106,7 +107,7 @@ impl Store {
 
     /// Lets a dealer learn of a full disk before it does the work.
     pub fn check_space(&self, needed: u64) -> Result<(), StoreError> {
-        const OVERHEAD: u64 = 1 << 16;
+        const OVERHEAD: u64 = 1 << 18;
         self.create()?;
         self.sweep()?;
         let disk = rustix::fs::statvfs(&self.bundles).at(&self.root)?;
@@ -125,7 +126,8 @@ impl Store {
         let created =
             SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs());
         let label = Label { kind: bundle.kind().clone(), created, bytes: bundle.kind().bytes() };
-        let written = database::write(&scratch, &key, &bundle)
+        let written = database::write(&scratch, &key, bundle)
+            .map_err(io::Error::from)
             .and_then(|()| label::write(&scratch, &id, &label, &key))
             // sled neither syncs its large values nor sets permissions.
             .and_then(|()| {
@@ -290,7 +292,7 @@ impl Reservation {
         let damaged =
             |reason: &str| StoreError::Damaged { id: self.id.clone(), reason: reason.into() };
         let outcome = match &self.state {
-            State::Available(label) => database::read(&self.folder, &self.key, &label.kind),
+            State::Available(label) => database::read(&self.folder, &self.key, label.kind.clone()),
             State::Damaged(reason) | State::Foreign(reason) => return Err(damaged(reason)),
         };
         match outcome {
@@ -298,8 +300,8 @@ impl Reservation {
                 label::mark_damage(&self.folder, None);
                 Ok(bundle)
             }
-            Err(ReadFailure::Disk(error)) => Err(error).at(&self.folder),
-            Err(ReadFailure::Damage(reason)) => {
+            Err(Failure::Disk(error)) => Err(error).at(&self.folder),
+            Err(Failure::Damage(reason)) => {
                 label::mark_damage(&self.folder, Some(&reason));
                 Err(damaged(&reason))
             }
