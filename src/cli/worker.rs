@@ -41,7 +41,7 @@ pub(super) struct Worker {
     /// off, error, warn or info
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: LevelFilter,
-    /// Stop when standard input closes, so as not to outlive a supervisor
+    /// Stop at once when standard input closes, so as not to outlive a supervisor
     #[arg(long)]
     stop_with_stdin: bool,
 }

@@ -114,14 +114,14 @@ impl Kernel {
         let instructions = if packing_pays { self.0 } else { Instructions::Portable };
         let mut leaf: Box<dyn Leaf> = match instructions {
             Instructions::Portable => Box::new(portable::Portable(*field)),
-            // SAFETY: a `Kernel` names only instructions that `available` detected.
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx2 => {
+                // SAFETY: a `Kernel` names only instructions that `available` detected.
                 Box::new(blocked::Blocked::new(field, unsafe { tiles::Avx2::new() }))
             }
-            // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx512 => {
+                // SAFETY: as above.
                 Box::new(blocked::Blocked::new(field, unsafe { tiles::Avx512::new() }))
             }
         };

@@ -65,8 +65,8 @@ macro_rules! tiles {
                         }
                         for (row, totals) in tile.iter_mut().enumerate() {
                             // SAFETY: within the length of `left` asserted above.
-                            let factor =
-                                $splat(unsafe { *left.get_unchecked(row * LEFT_STRIDE + index) });
+                            let entry = unsafe { *left.get_unchecked(row * LEFT_STRIDE + index) };
+                            let factor = $splat(entry);
                             for vector in 0..$vectors {
                                 totals[vector] = $fma(factor, loaded[vector], totals[vector]);
                             }

@@ -60,7 +60,7 @@ impl Values {
     }
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct NumberMatrix {
     rows: usize,
     cols: usize,
@@ -143,6 +143,13 @@ fn transpose<T: Clone + Default>(values: &[T], cols: usize) -> Vec<T> {
         }
     }
     out
+}
+
+/// Where the floats came from is left out, so that a matrix equals itself read back from text.
+impl PartialEq for NumberMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        self.cols == other.cols && self.values == other.values
+    }
 }
 
 impl fmt::Debug for NumberMatrix {

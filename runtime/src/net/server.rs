@@ -59,7 +59,8 @@ impl Server {
         })
     }
 
-    /// Serves until SIGTERM or SIGINT, or until `wait`, run on a thread of its own, returns true.
+    /// Serves until SIGTERM or SIGINT, after which running jobs may finish. It stops at once if
+    /// `wait`, run on a thread of its own, returns true.
     /// `ready` is told the address once signals are handled.
     pub fn run(
         self,
@@ -75,14 +76,16 @@ impl Server {
             let (mut terminate, mut interrupt) =
                 (handler(SignalKind::terminate())?, handler(SignalKind::interrupt())?);
             ready(self.address);
-            self.serve(async move {
+            let signalled = async move {
                 tokio::select! {
                     _ = terminate.recv() => {}
                     _ = interrupt.recv() => {}
-                    Ok(()) = asked => {}
                 }
-            })
-            .await
+            };
+            tokio::select! {
+                served = self.serve(signalled) => served,
+                Ok(()) = asked => Ok(()),
+            }
         })
     }
 

@@ -1,0 +1,7 @@
+//! The phases in memory, against big integers, exact rationals and brute force.
+
+mod audit;
+mod numbers;
+mod planner;
+mod protocol;
+mod support;

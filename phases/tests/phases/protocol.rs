@@ -1,0 +1,149 @@
+use ark_std::rand::{Rng, SeedableRng, rngs::StdRng, seq::SliceRandom};
+use num_bigint::BigInt;
+use sdmm_algebra::{Field, Matrix, Scalar};
+use sdmm_phases::audit::{Coalitions, Gate, clear};
+use sdmm_phases::numbers::{NumberMatrix, NumberMode, Operands};
+use sdmm_phases::offline::{Contents, MaskSource};
+use sdmm_phases::plan::{Family, Request};
+use sdmm_phases::{Error, Shape};
+
+use crate::support::{Run, integers, plan, run, sizes};
+
+fn residues(field: Field, rows: usize, cols: usize, rng: &mut StdRng) -> NumberMatrix {
+    let uniform = Matrix::uniform(field, 1, rows * cols, rng);
+    let entry = |x| [Scalar::ZERO, field.neg(Scalar::ONE), x, x][rng.gen_range(0..4)].to_biguint();
+    integers(rows, cols, uniform.row_scalars(0).map(entry))
+}
+
+fn reference(a: &NumberMatrix, b: &NumberMatrix, field: Field) -> Vec<BigInt> {
+    let (x, y, n, p) =
+        (a.values().to_integers().unwrap(), b.values().to_integers().unwrap(), a.cols(), b.cols());
+    let modulus = BigInt::from(field.modulus());
+    let entry = |at: usize| {
+        (0..n).map(|k| &x[at / p * n + k] * &y[k * p + at % p]).sum::<BigInt>() % &modulus
+    };
+    (0..a.rows() * p).map(entry).collect()
+}
+
+#[test]
+fn random_jobs_equal_the_big_integer_product() {
+    use Family::*;
+    let families = [Auto, Gasp, GaspSmall, GaspBig, Integer, Cyclic, Inner];
+    let fields = "auto auto 101 65537 m31 m61 goldilocks 18446744073709551557 bn254 bls12-381";
+    let (mut rng, mut runs) = (StdRng::seed_from_u64(1), [0; 7]);
+    for case in 0..420 {
+        let family = families[case % 7];
+        let [k, l, t] = [(); 3].map(|()| rng.gen_range(1..=4));
+        let request = Request {
+            family,
+            l: (family != Inner).then_some(l),
+            chain: (family == Gasp && rng.r#gen()).then(|| rng.gen_range(1..=k.min(t))),
+            no_precompute: rng.gen_bool(0.3),
+            spare: if family == Inner { 0 } else { [0, 0, 1, 2][rng.gen_range(0..4)] },
+            field: fields.split(' ').nth(rng.gen_range(0..10)).unwrap().parse().ok(),
+            ..sizes(k, l, t)
+        };
+        let scheme = match plan(request.clone()) {
+            Err(Error::Scheme(_))
+                if request.field.is_some() || family == Cyclic && request.spare > 0 =>
+            {
+                continue;
+            }
+            planned => planned.unwrap(),
+        };
+        clear(scheme.clone(), Gate::default()).unwrap();
+        assert!(request.accepts(&scheme) && scheme.to_spec().build().unwrap() == *scheme);
+
+        let [m, n, p] = [(); 3].map(|()| *[1, 1, 2, 3, 5, 9, 70].choose(&mut rng).unwrap());
+        let (a, b) = (
+            residues(scheme.field(), m, n.min(9), &mut rng),
+            residues(scheme.field(), n.min(9), p, &mut rng),
+        );
+        let operands = Operands::new(&a, &b, NumberMode::Modular, None).unwrap();
+        let inputs = operands.embed(scheme.field()).unwrap();
+        let [m, n, p] = [m, n, p].map(|size| size + [0, 0, 5][rng.gen_range(0..3)]);
+        let contents = *[Contents::MasksOnly, Contents::Evaluated].choose(&mut rng).unwrap();
+        let Run { mut answers, checks, decoder, .. } =
+            run(&scheme, &inputs, Shape { m, n, p }, contents, &MaskSource::default());
+        assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
+        answers.shuffle(&mut rng);
+        let product = inputs.restore(decoder.decode(&answers[scheme.spare()..]).unwrap());
+        assert_eq!(
+            *product.values().to_integers().unwrap(),
+            reference(&a, &b, scheme.field()),
+            "{scheme}, case {case}"
+        );
+        runs[case % 7] += 1;
+    }
+    assert!(runs.iter().all(|&count| count >= 25), "{runs:?}");
+}
+
+#[test]
+fn shares_longer_than_a_chunk_are_checked_and_decoded() {
+    let mut rng = StdRng::seed_from_u64(2);
+    for (field, m, n, p) in
+        [(Field::m61(), 5, 33_001, 3), (Field::m61(), 301, 3, 251), (Field::bn254(), 3, 9001, 3)]
+    {
+        let scheme = plan(Request { field: Some(field), ..sizes(2, 2, 2) }).unwrap();
+        let (a, b) = (residues(field, m, n, &mut rng), residues(field, n, p, &mut rng));
+        let operands = Operands::new(&a, &b, NumberMode::Modular, None).unwrap();
+        let inputs = operands.embed(field).unwrap();
+        let Run { answers, checks, decoder, .. } =
+            run(&scheme, &inputs, operands.shape(), Contents::Evaluated, &MaskSource::default());
+        assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
+        let product = inputs.restore(decoder.decode(&answers).unwrap());
+        assert!(*product.values().to_integers().unwrap() == reference(&a, &b, field));
+    }
+}
+
+#[test]
+fn one_wrong_entry_fails_the_check_even_in_the_smallest_field() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for field in [Field::prime(3).unwrap(), Field::m61(), Field::bn254()] {
+        let scheme = plan(Request { field: Some(field), ..sizes(1, 1, 1) }).unwrap();
+        let a = residues(field, 6, 6, &mut rng);
+        let operands = Operands::new(&a, &a, NumberMode::Modular, None).unwrap();
+        for _ in 0..20 {
+            let job = run(
+                &scheme,
+                &operands.embed(field).unwrap(),
+                operands.shape(),
+                Contents::MasksOnly,
+                &MaskSource::default(),
+            );
+            for at in 0..36 {
+                let mut answer = job.answers[0].1.clone();
+                answer.set(at / 6, at % 6, field.add(answer.get(at / 6, at % 6), Scalar::ONE));
+                assert!(!job.checks[0].accepts(&answer));
+            }
+        }
+    }
+}
+
+#[test]
+fn any_spares_can_be_missing_and_no_more() {
+    let scheme = plan(Request { spare: 2, field: "101".parse().ok(), ..sizes(2, 2, 1) }).unwrap();
+    let a = integers(2, 2, [1, 2, 3, 4]);
+    let operands = Operands::new(&a, &a, NumberMode::Integer, None).unwrap();
+    let inputs = operands.embed(scheme.field()).unwrap();
+    for missing in Coalitions::new(scheme.workers(), 2).iter().chain([vec![0, 1, 2]]) {
+        let Run { mut answers, decoder, .. } =
+            run(&scheme, &inputs, operands.shape(), Contents::MasksOnly, &MaskSource::default());
+        answers.retain(|(worker, _)| !missing.contains(worker));
+        let expected = if missing.len() == 2 {
+            Ok(integers(2, 2, [7, 10, 15, 22]))
+        } else {
+            Err(Error::TooFewAnswers)
+        };
+        assert_eq!(decoder.decode(&answers).map(|product| inputs.restore(product)), expected);
+    }
+}
+
+#[test]
+fn the_dealer_does_no_more_products_than_the_masks_have_sums() {
+    let products = |request| plan(request).unwrap().dealer_products();
+    assert_eq!(products(Request { family: Family::GaspBig, ..sizes(4, 4, 4) }), 2 * 4 - 1);
+    assert_eq!(products(Request { family: Family::GaspSmall, ..sizes(4, 4, 4) }), 16);
+    assert_eq!(products(Request { family: Family::Inner, l: None, ..sizes(4, 4, 3) }), 3);
+    assert_eq!(products(Request { no_precompute: true, ..sizes(2, 2, 2) }), 0);
+}

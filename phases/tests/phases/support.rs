@@ -1,0 +1,100 @@
+use std::sync::Arc;
+
+use num_bigint::BigInt;
+use sdmm_algebra::Matrix;
+use sdmm_phases::audit::{Gate, JobRecord, clear};
+use sdmm_phases::numbers::{Embedding, NumberMatrix, Values};
+use sdmm_phases::offline::{Contents, MaskSource};
+use sdmm_phases::online::{AnswerCheck, Assembly, Blocks, Decoder, encode};
+use sdmm_phases::plan::{Choice, Request};
+use sdmm_phases::scheme::{Number, Scheme, SchemeSpec};
+use sdmm_phases::{Error, Shape};
+
+pub fn sizes(k: usize, l: usize, t: usize) -> Request {
+    Request { k: Some(k), l: Some(l), t: Some(t), ..Request::default() }
+}
+
+pub fn plan(request: Request) -> Result<Arc<Scheme>, Error> {
+    Ok(Choice::Planned(request).plan(None)?.scheme)
+}
+
+/// A table without precomputation, at these points.
+pub fn custom(
+    p: u64,
+    exponents: [&[u64]; 4],
+    points: impl IntoIterator<Item = u64>,
+) -> Arc<Scheme> {
+    let [alpha_data, alpha_mask, beta_data, beta_mask] = exponents.map(Vec::from);
+    let spec = SchemeSpec {
+        field: Some(Number(p.to_string())),
+        precompute: Some(false),
+        points: Some(points.into_iter().map(|point| Number(point.to_string())).collect()),
+        alpha_data,
+        alpha_mask,
+        beta_data,
+        beta_mask,
+        ..SchemeSpec::default()
+    };
+    Arc::new(spec.build().unwrap())
+}
+
+pub fn integers(
+    rows: usize,
+    cols: usize,
+    values: impl IntoIterator<Item = impl Into<BigInt>>,
+) -> NumberMatrix {
+    NumberMatrix::new(rows, cols, Values::narrowest(values.into_iter().map(Into::into).collect()))
+        .unwrap()
+}
+
+pub struct Run {
+    pub record: JobRecord,
+    pub answers: Vec<(usize, Matrix)>,
+    pub checks: Vec<AnswerCheck>,
+    pub decoder: Decoder,
+}
+
+/// A job up to its answers, on a bundle for `shape`.
+pub fn run(
+    scheme: &Arc<Scheme>,
+    inputs: &Embedding,
+    shape: Shape,
+    contents: Contents,
+    masks: &MaskSource,
+) -> Run {
+    let cleared = clear(scheme.clone(), Gate::InsecureSkipProof).unwrap();
+    let bundle = masks.deal(&cleared, shape, contents, 1).unwrap();
+    let layout = bundle.kind().layout();
+    let blocks = Blocks::cut(inputs, layout);
+    let (streams, decoder) = encode(bundle, blocks.clone()).unwrap();
+    let (mut views, mut answers, mut checks) = (vec![], vec![], vec![]);
+    for (worker, mut stream) in streams.into_iter().enumerate() {
+        let mut assembly = Assembly::for_shares(scheme.field(), layout.block);
+        assembly
+            .push(&stream.drain().iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>())
+            .unwrap();
+        let view = assembly.finish_shares().unwrap();
+        answers.push((worker, view.a.multiply(&view.b, 1)));
+        views.push(Some(view));
+        checks.push(stream.finish().ok().unwrap());
+    }
+    Run {
+        record: JobRecord { scheme: scheme.clone(), inputs: blocks, views },
+        answers,
+        checks,
+        decoder,
+    }
+}
+
+/// The whole protocol, on the small scheme that the planner picks.
+pub fn multiply(
+    operands: &sdmm_phases::numbers::Operands,
+    field: Option<&str>,
+) -> Result<(NumberMatrix, f64), Error> {
+    let request = Request { field: field.map(|name| name.parse().unwrap()), ..Request::default() };
+    let scheme = Choice::Planned(request).scheme_for(operands)?;
+    let inputs = operands.embed(scheme.field())?;
+    let Run { answers, decoder, .. } =
+        run(&scheme, &inputs, operands.shape(), Contents::MasksOnly, &MaskSource::default());
+    Ok((inputs.restore(decoder.decode(&answers)?), inputs.error_bound()))
+}
