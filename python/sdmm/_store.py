@@ -1,0 +1,31 @@
+"""Keeping bundles across runs. Never copy a store, or restore it from a backup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from . import _native
+from ._schemes import Path, SchemeOptions, native_scheme, sizes, whole
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def precompute(
+    store: Path,
+    shape: Sequence[int],
+    *,
+    count: int = 1,
+    evaluated: bool = False,
+    insecure_skip_audit: bool = False,
+    **options: Unpack[SchemeOptions],
+) -> list[str]:
+    """Deals `count` bundles for products up to this `shape`, (m, n, p), and returns their ids."""
+    scheme, count = native_scheme(options), whole("count", count)
+    return _native.precompute(store, sizes(shape), scheme, count, evaluated, insecure_skip_audit)
+
+
+def available(store: Path) -> int:
+    """How many bundles the store still holds."""
+    return _native.available(store)
