@@ -1,0 +1,101 @@
+"""Running the sdmm command, and real workers on loopback, for the benchmarks."""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Run:
+    report: dict[str, Any]
+    seconds: float
+    cpu_seconds: float
+    peak_bytes: int
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+@dataclass
+class Bench:
+    home: Path
+    folder: Path
+
+    @property
+    def command(self) -> str:
+        return str(self.home / "bin" / "sdmm")
+
+    def run(self, arguments: str) -> Run:
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [self.command, *arguments.split(), "--json"],
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as child:
+            assert child.stdout and child.stderr
+            output = child.stdout.read()
+            _, status, usage = os.wait4(child.pid, 0)
+            if status:
+                raise RuntimeError(f"sdmm {arguments}: {child.stderr.read()}")
+        seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+        return Run(json.loads(output), seconds, cpu, usage.ru_maxrss * 1024)
+
+    def median(self, arguments: str, figure: Callable[[Run], float], repeats: int = 3) -> float:
+        return statistics.median(figure(self.run(arguments)) for _ in range(repeats))
+
+    def inputs(self, n: int) -> str:
+        """Writes two n×n integer matrices, and returns the command that multiplies them."""
+        generator = np.random.default_rng(n)
+        for name in "ab":
+            np.save(self.folder / f"{name}.npy", generator.integers(-(2**20), 2**20, (n, n)))
+        return "multiply a.npy b.npy -o c.npy"
+
+    def check_product(self) -> None:
+        a, b, c = (np.load(self.folder / f"{name}.npy", mmap_mode="r") for name in "abc")
+        probe = np.random.default_rng(0).integers(0, 2**62, len(b.T))
+        # Both sides wrap modulo 2^64 alike.
+        if not np.array_equal(a @ (b @ probe), c @ probe):
+            raise RuntimeError("the product is wrong")
+
+    @contextmanager
+    def cluster(self, size: int) -> Iterator[str]:
+        """Starts TLS workers, and gives the flag that uses them."""
+        names = [f"worker{number}" for number in range(size)]
+        for role, name in [("user", "user"), *(("worker", name) for name in names)]:
+            if not (self.folder / f"{name}.key").exists():
+                self.run(f"keys {role} {name}")
+        with ExitStack() as stack:
+            entries = []
+            for name in names:
+                flags = f"--identity {name} --allow user.crt --log off --stop-with-stdin --json"
+                worker = subprocess.Popen(
+                    [self.command, "worker", "--listen", "127.0.0.1:0", *flags.split()],
+                    cwd=self.folder,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                )
+                assert stack.enter_context(worker).stdout and worker.stdout
+                address = json.loads(worker.stdout.readline())["address"]
+                entries.append(f'{{ address = "{address}", certificate = "{name}.crt" }}')
+            text = f'identity = "user"\nworkers = [{", ".join(entries)}]\n'
+            (self.folder / "cluster.toml").write_text(text)
+            yield "--cluster cluster.toml"
