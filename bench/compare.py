@@ -7,6 +7,7 @@ import functools
 import statistics
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,7 @@ def user(bench: Bench) -> None:
     """The user's costs with a stored bundle and remote workers, as n grows."""
     with bench.cluster(26) as cluster:
         for n in (512, 1024, 2048, 4096):
-            multiply = f"{bench.inputs(n)} --store store {cluster}"
+            multiply = f"{bench.inputs(n)} --store store {cluster.flags[0]}"
             dealt = bench.run(f"precompute --store store --shape {n}x{n}x{n} --count 3 {TABLE}")
             runs = [bench.run(multiply) for _ in range(3)]
             bench.check_product()
@@ -91,14 +92,16 @@ def user(bench: Bench) -> None:
 
 
 def evaluated(bench: Bench) -> None:
-    multiply, per_share = f"{bench.inputs(1024)} --store store", []
-    for t in (2, 4, 8, 16):
+    multiply, colluders, rounds = bench.inputs(1024), (2, 4, 8, 16), 15
+    for t in colluders:
         scheme = f"-K 4 -L 4 -T {t} --evaluated"
-        bench.run(f"precompute --store store --shape 1024x1024x1024 --count 7 {scheme}")
-        seconds = bench.median(
-            multiply, lambda run: run.report["seconds"]["encode"] / run.report["workers"], 7
-        )
-        per_share.append(seconds)
+        bench.run(f"precompute --store t{t} --shape 1024x1024x1024 --count {rounds} {scheme}")
+
+    def encoding(t: int) -> float:
+        report = bench.run(f"{multiply} --store t{t}").report
+        return float(report["seconds"]["encode"] / report["workers"])
+
+    per_share = np.median([[encoding(t) for t in colluders] for _ in range(rounds)], axis=0)
     measured = ", ".join(f"{seconds * 1e3:.2f}" for seconds in per_share) + " ms"
     spread = max(per_share) / min(per_share)
     row("Evaluated encoding per share, T = 2, 4, 8, 16: most / least", measured, spread, high=1.2)
@@ -119,7 +122,8 @@ def mpc(bench: Bench) -> None:
 def tls(bench: Bench) -> None:
     multiply = f"{bench.inputs(2048)} {THREE}"
     with bench.cluster(3) as cluster:
-        pairs = [[online(bench.run(f"{multiply} {at}")) for at in ("", cluster)] for _ in range(5)]
+        places = ("", cluster.flags[0])
+        pairs = [[online(bench.run(f"{multiply} {at}")) for at in places] for _ in range(7)]
     bench.check_product()
     local, remote = np.median(pairs, axis=0)
     measured = f"{remote:.2f} s / {local:.2f} s"
@@ -130,6 +134,20 @@ def memory(bench: Bench) -> None:
     peak = bench.run(f"{bench.inputs(2048)} {TABLE}").peak_bytes
     bench.check_product()
     row("Peak memory in one process / 1 GB, n=2048", f"{peak / 1e6:.0f} MB", peak / 1e9, high=1)
+
+
+def steady(bench: Bench) -> None:
+    multiply = f"{bench.inputs(256)} {THREE}"
+    with bench.cluster(3, users=4) as cluster, ThreadPoolExecutor(4) as users:
+
+        def resident_after(jobs: int) -> float:
+            list(users.map(bench.run, [f"{multiply} {at}" for at in cluster.flags] * (jobs // 4)))
+            return cluster.largest_resident_bytes() / 1e6
+
+        early, late = resident_after(200), resident_after(1000)
+    bench.check_product()
+    what = "A worker's memory after 1,000 more jobs from four users / after 200"
+    row(what, f"{late:.1f} MB / {early:.1f} MB", late / early)
 
 
 def store(bench: Bench) -> None:
@@ -178,7 +196,7 @@ def python(bench: Bench) -> None:
 
 
 def main() -> None:
-    every = (kernel, user, evaluated, mpc, tls, memory, store, audit, plan, python)
+    every = (kernel, user, evaluated, mpc, tls, memory, steady, store, audit, plan, python)
     sections = {section.__name__: section for section in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--home", type=Path, required=True, help=argparse.SUPPRESS)

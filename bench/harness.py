@@ -24,6 +24,17 @@ class Run:
     peak_bytes: int
 
 
+@dataclass
+class Cluster:
+    flags: list[str]
+    """For each user, the flag that sends a job to these workers."""
+    pids: list[int]
+
+    def largest_resident_bytes(self) -> int:
+        pages = (int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in self.pids)
+        return max(pages) * os.sysconf("SC_PAGE_SIZE")
+
+
 def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     times = []
     for _ in range(repeats):
@@ -77,16 +88,18 @@ class Bench:
             raise RuntimeError("the product is wrong")
 
     @contextmanager
-    def cluster(self, size: int) -> Iterator[str]:
-        """Starts TLS workers, and gives the flag that uses them."""
-        names = [f"worker{number}" for number in range(size)]
-        for role, name in [("user", "user"), *(("worker", name) for name in names)]:
-            if not (self.folder / f"{name}.key").exists():
-                self.run(f"keys {role} {name}")
-        with ExitStack() as stack:
-            entries = []
+    def cluster(self, size: int, users: int = 1) -> Iterator[Cluster]:
+        """Starts TLS workers, and stops them afterwards."""
+        workers = [f"worker{number}" for number in range(size)]
+        admitted = [f"user{number}" for number in range(users)]
+        for role, names in [("user", admitted), ("worker", workers)]:
             for name in names:
-                flags = f"--identity {name} --allow user.crt --log off --stop-with-stdin --json"
+                self.run(f"keys {role} {name}")
+        allow = " ".join(f"--allow {name}.crt" for name in admitted)
+        with ExitStack() as stack:
+            entries, pids = [], []
+            for name in workers:
+                flags = f"--identity {name} {allow} --log off --stop-with-stdin --json"
                 worker = subprocess.Popen(
                     [self.command, "worker", "--listen", "127.0.0.1:0", *flags.split()],
                     cwd=self.folder,
@@ -96,6 +109,8 @@ class Bench:
                 assert stack.enter_context(worker).stdout and worker.stdout
                 address = json.loads(worker.stdout.readline())["address"]
                 entries.append(f'{{ address = "{address}", certificate = "{name}.crt" }}')
-            text = f'identity = "user"\nworkers = [{", ".join(entries)}]\n'
-            (self.folder / "cluster.toml").write_text(text)
-            yield "--cluster cluster.toml"
+                pids.append(worker.pid)
+            for name in admitted:
+                text = f'identity = "{name}"\nworkers = [{", ".join(entries)}]\n'
+                (self.folder / f"{name}.toml").write_text(text)
+            yield Cluster([f"--cluster {name}.toml" for name in admitted], pids)
