@@ -107,7 +107,12 @@ impl JobRecord {
     }
 
     fn on_inputs(&self, witness: &Witness) -> Matrix {
-        Matrix::combination(witness.reveals.iter().copied().zip(self.inputs.side(witness.side)))
+        let (inputs, side, mut scratch) = (&self.inputs, witness.side, Vec::new());
+        let (rows, cols) = inputs.layout.share(side);
+        let mut value = Matrix::zeros(inputs.field, rows, cols);
+        let blocks = inputs.stretch(side, 0..inputs.block_words(side), &mut scratch);
+        inputs.field.combine(witness.reveals.iter().copied().zip(blocks), value.words_mut());
+        value
     }
 
     fn on_views(&self, witness: &Witness) -> Result<Matrix, Error> {

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::Coalitions;
 use crate::offline::{Bundle, BundleKind, Contents};
-use crate::online::{Blocks, encode};
+use crate::online::{Blocks, Input, encode};
 use crate::scheme::{Partition, Scheme};
 use crate::{Error, Shape, Side};
 
@@ -76,14 +76,15 @@ pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, Error> {
             })
             .collect();
         let sides = Side::BOTH.map(|side| {
-            data[..layout.partition.blocks(side)].iter().map(|&x| block(side, &|_| x)).collect()
+            let data = &data[..layout.partition.blocks(side)];
+            Input::Cut(data.iter().map(|&x| block(side, &|_| x)).collect())
         });
         let [r, s] = masks.clone();
         let bundle = Bundle {
             kind: kind.clone(),
             sections: [r, s, vec![], vec![], vec![]].map(Zeroizing::new),
         };
-        let (streams, _) = encode(bundle, Blocks { sides, layout, shape })?;
+        let (streams, _) = encode(bundle, Blocks { sides, field, layout, shape })?;
         let received: Vec<Vec<u64>> =
             streams.into_iter().map(|mut stream| stream.drain()).collect();
         for (side, start) in [(Side::A, n), (Side::B, 0)] {

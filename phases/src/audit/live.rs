@@ -110,16 +110,16 @@ fn sampled_views(records: &[Arc<JobRecord>], side: Side) -> Result<(Matrix, Matr
     let words = per_job * field.width();
     let mut views = Matrix::zeros(field, scheme.workers(), per_job * records.len());
     let mut hidden = views.clone();
-    for worker in 0..scheme.workers() {
-        for (job, record) in records.iter().enumerate() {
+    let mut scratch = Vec::new();
+    for (job, record) in records.iter().enumerate() {
+        let blocks = record.inputs.stretch(side, 0..words, &mut scratch);
+        for worker in 0..scheme.workers() {
             let share = &record.share(worker, side)?.words()[..words];
             views.row_mut(worker)[job * words..][..words].copy_from_slice(share);
             let factors =
                 scheme.linear().data(side).row_scalars(worker).map(|factor| field.neg(factor));
-            let data =
-                factors.zip(record.inputs.side(side).iter().map(|block| &block.words()[..words]));
             field.combine(
-                data.chain([(Scalar::ONE, share)]),
+                factors.zip(blocks.iter().copied()).chain([(Scalar::ONE, share)]),
                 &mut hidden.row_mut(worker)[job * words..][..words],
             );
         }

@@ -1,6 +1,5 @@
 //! Exact integers: into a field, and back when the result is sure not to have wrapped.
 
-use std::borrow::Cow;
 use std::iter::Sum;
 use std::ops::AddAssign;
 
@@ -11,10 +10,9 @@ use sdmm_algebra::{Field, Matrix};
 use super::{NumberMatrix, Values, place};
 use crate::{Error, Shape, Side};
 
-pub(super) struct Integers<'a> {
-    matrix: &'a NumberMatrix,
+pub(super) struct Integers {
     /// Never floats.
-    values: Cow<'a, Values>,
+    matrix: NumberMatrix,
     side: Side,
     sizes: Sizes,
 }
@@ -62,14 +60,14 @@ impl Sizes {
     }
 }
 
-impl<'a> Integers<'a> {
-    pub fn new(matrix: &'a NumberMatrix, side: Side) -> Result<Self, Error> {
-        let values = match matrix.values() {
-            Values::Float(floats) => Cow::Owned(from_floats(matrix, floats, side)?),
-            values => Cow::Borrowed(values),
+impl Integers {
+    pub fn new(matrix: &NumberMatrix, side: Side) -> Result<Self, Error> {
+        let matrix = match matrix.values() {
+            Values::Float(floats) => matrix.with_values(from_floats(matrix, floats, side)?),
+            _ => matrix.clone(),
         };
         let cols = matrix.cols();
-        let sizes = match &*values {
+        let sizes = match matrix.values() {
             Values::Signed(values) => {
                 Sizes::measure::<_, _, u128>(values, cols, side, |&x| (x < 0, x.unsigned_abs()))
             }
@@ -86,7 +84,7 @@ impl<'a> Integers<'a> {
                 )
             }
         };
-        Ok(Self { matrix, values, side, sizes })
+        Ok(Self { matrix, side, sizes })
     }
 
     pub fn check_residues(&self, field: Field) -> Result<(), Error> {
@@ -95,20 +93,28 @@ impl<'a> Integers<'a> {
         }
         let residues = BigInt::ZERO..field.modulus().into();
         let index = self
-            .values
+            .matrix
+            .values()
             .to_integers()
             .and_then(|all| all.iter().position(|x| !residues.contains(x)));
         Err(Error::FieldTooSmall(format!(
             "{}: not a residue from 0 to below {}; reduce the entries, choose their field, or use \
              --numbers integer",
-            place(self.side, self.matrix, index.unwrap_or(0)),
+            place(self.side, &self.matrix, index.unwrap_or(0)),
             residues.end
         )))
     }
 
+    pub fn word_entries(&self, field: Field) -> Option<WordEntries> {
+        let p = field.as_word()?.modulus();
+        let are_words = matches!(self.matrix.values(), Values::Signed(_) | Values::Unsigned(_));
+        (are_words && self.sizes.largest < p.into())
+            .then(|| WordEntries { matrix: self.matrix.clone(), p })
+    }
+
     pub fn write(&self, field: Field, row: usize, col: usize, out: &mut [u64]) {
         let start = row * self.matrix.cols() + col;
-        match &*self.values {
+        match self.matrix.values() {
             Values::Signed(values) => {
                 write_signed(field, values[start..].iter().map(|&x| x.into()), out)
             }
@@ -124,6 +130,29 @@ impl<'a> Integers<'a> {
                     out.copy_from_slice(&residue.words()[..field.width()]);
                 }
             }
+        }
+    }
+}
+
+/// 64-bit integers below p in magnitude, which become residues at the speed of a copy.
+#[derive(Clone, Debug)]
+pub(crate) struct WordEntries {
+    matrix: NumberMatrix,
+    p: u64,
+}
+
+impl WordEntries {
+    /// Fills `out` with the residues of one row, from column `col` on.
+    pub fn write(&self, row: usize, col: usize, out: &mut [u64]) {
+        let (start, p) = (row * self.matrix.cols() + col, self.p);
+        match self.matrix.values() {
+            Values::Signed(values) => {
+                for (out, &x) in out.iter_mut().zip(&values[start..]) {
+                    *out = (x as u64).wrapping_add(p & (x >> 63) as u64);
+                }
+            }
+            Values::Unsigned(values) => out.copy_from_slice(&values[start..][..out.len()]),
+            Values::Big(_) | Values::Float(_) => unreachable!("these are not words"),
         }
     }
 }

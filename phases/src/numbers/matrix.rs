@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
@@ -64,7 +65,7 @@ impl Values {
 pub struct NumberMatrix {
     rows: usize,
     cols: usize,
-    values: Values,
+    values: Arc<Values>,
     /// The floats were rounded from decimal text, or from longer floats.
     rounded: bool,
 }
@@ -76,14 +77,14 @@ impl NumberMatrix {
         (count == values.count() && (1..=MAX_ENTRIES).contains(&count)).then_some(Self {
             rows,
             cols,
-            values,
+            values: Arc::new(values),
             rounded: false,
         })
     }
 
     /// Marks floats as rounded from longer numbers, and so not exact even where whole.
     pub fn into_rounded(self) -> Self {
-        Self { rounded: matches!(self.values, Values::Float(_)), ..self }
+        Self { rounded: matches!(*self.values, Values::Float(_)), ..self }
     }
 
     pub(super) fn is_rounded(&self) -> bool {
@@ -93,10 +94,15 @@ impl NumberMatrix {
     /// Past 2^53 every float is whole, which says nothing of the number it stands for.
     pub(super) fn is_surely_integer(&self) -> bool {
         let whole = |x: &f64| x.abs() <= (1u64 << 53) as f64 && *x as i64 as f64 == *x;
-        match &self.values {
+        match self.values() {
             Values::Float(values) => !self.rounded && values.iter().all(whole),
             _ => true,
         }
+    }
+
+    /// As many other entries, in the same shape.
+    pub(super) fn with_values(&self, values: Values) -> Self {
+        Self { values: Arc::new(values), ..*self }
     }
 
     /// The same entries in one row.
@@ -117,17 +123,17 @@ impl NumberMatrix {
     }
 
     pub fn into_values(self) -> Values {
-        self.values
+        Arc::unwrap_or_clone(self.values)
     }
 
     pub fn transposed(&self) -> Self {
-        let values = match &self.values {
+        let values = match self.values() {
             Values::Signed(values) => Values::Signed(transpose(values, self.cols)),
             Values::Unsigned(values) => Values::Unsigned(transpose(values, self.cols)),
             Values::Big(values) => Values::Big(transpose(values, self.cols)),
             Values::Float(values) => Values::Float(transpose(values, self.cols)),
         };
-        Self { rows: self.cols, cols: self.rows, values, ..*self }
+        Self { rows: self.cols, cols: self.rows, ..self.with_values(values) }
     }
 }
 

@@ -12,6 +12,7 @@ use sdmm_algebra::{Field, Matrix};
 use crate::{Error, Shape, Side};
 use fixed_point::{Decimals, Scales};
 use integers::Integers;
+pub(crate) use integers::WordEntries;
 pub use matrix::{MAX_ENTRIES, NumberMatrix, Values};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,8 +49,8 @@ pub struct Operands<'a> {
 }
 
 enum Numbers<'a> {
-    Integer { sides: [Integers<'a>; 2], bound: BigUint },
-    Modular([Integers<'a>; 2]),
+    Integer { sides: [Integers; 2], bound: BigUint },
+    Modular([Integers; 2]),
     Decimal([Decimals<'a>; 2]),
 }
 
@@ -137,6 +138,15 @@ impl Embedding<'_> {
     /// No entry of the result is further than this from the true one.
     pub fn error_bound(&self) -> f64 {
         self.scales.as_ref().map_or(0.0, |scales| scales.error_bound)
+    }
+
+    pub(crate) fn word_entries(&self, side: Side) -> Option<WordEntries> {
+        match &self.operands.numbers {
+            Numbers::Integer { sides, .. } | Numbers::Modular(sides) => {
+                sides[side as usize].word_entries(self.field)
+            }
+            Numbers::Decimal(_) => None,
+        }
     }
 
     /// Fills `out` with the residues of one row, from column `col` on.

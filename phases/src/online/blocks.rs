@@ -1,50 +1,113 @@
 //! The inputs as padded blocks of residues.
 
-use sdmm_algebra::Matrix;
+use std::ops::Range;
 
-use crate::numbers::Embedding;
+use sdmm_algebra::{Field, Matrix};
+
+use crate::numbers::{Embedding, WordEntries};
 use crate::{Layout, Shape, Side};
 
 #[derive(Clone, Debug)]
 pub struct Blocks {
-    pub(crate) sides: [Vec<Matrix>; 2],
+    pub(crate) sides: [Input; 2],
+    pub(crate) field: Field,
     pub(crate) layout: Layout,
     /// The job's own shape, before padding.
     pub(crate) shape: Shape,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    Cut(Vec<Matrix>),
+    /// These are cheaper to cut again for every use than to hold twice.
+    Uncut(WordEntries),
 }
 
 impl Blocks {
     pub fn cut(inputs: &Embedding, layout: Layout) -> Self {
         let (field, shape) = (inputs.field(), inputs.shape());
         assert!(layout.holds(shape));
-        let sides = [(Side::A, shape.m, shape.n), (Side::B, shape.n, shape.p)].map(
-            |(side, all_rows, all_cols)| {
-                let (rows, cols) = layout.share(side);
-                let block = |index| {
-                    let mut block = Matrix::zeros(field, rows, cols);
-                    let (top, left) = layout.corner(side, index);
-                    let used = cols.min(all_cols.saturating_sub(left));
-                    for row in (top..all_rows.min(top + rows)).filter(|_| used > 0) {
-                        inputs.write(
-                            side,
-                            row,
-                            left,
-                            &mut block.row_mut(row - top)[..used * field.width()],
-                        );
-                    }
-                    block
-                };
-                (0..layout.partition.blocks(side)).map(block).collect()
-            },
-        );
-        Self { sides, layout, shape }
+        let sides = Side::BOTH.map(|side| {
+            let (rows, cols) = layout.share(side);
+            let block = |index| {
+                let mut block = Matrix::zeros(field, rows, cols);
+                for run in runs(layout, shape, side, index, 0..rows * cols) {
+                    let out = &mut block.words_mut()[run.at * field.width()..];
+                    inputs.write(side, run.row, run.col, &mut out[..run.len * field.width()]);
+                }
+                block
+            };
+            let cut = || Input::Cut((0..layout.partition.blocks(side)).map(block).collect());
+            inputs.word_entries(side).map_or_else(cut, Input::Uncut)
+        });
+        Self { sides, field, layout, shape }
     }
 
     pub fn layout(&self) -> Layout {
         self.layout
     }
 
-    pub(crate) fn side(&self, side: Side) -> &[Matrix] {
-        &self.sides[side as usize]
+    pub(crate) fn block_words(&self, side: Side) -> usize {
+        let (rows, cols) = self.layout.share(side);
+        rows * cols * self.field.width()
     }
+
+    /// These words of every block of one side. They may be put in `scratch`.
+    pub(crate) fn stretch<'a>(
+        &'a self,
+        side: Side,
+        span: Range<usize>,
+        scratch: &'a mut Vec<u64>,
+    ) -> Vec<&'a [u64]> {
+        match &self.sides[side as usize] {
+            Input::Cut(blocks) => blocks.iter().map(|block| &block.words()[span.clone()]).collect(),
+            Input::Uncut(entries) => {
+                scratch.resize(self.layout.partition.blocks(side) * span.len(), 0);
+                for (index, out) in scratch.chunks_mut(span.len()).enumerate() {
+                    let mut filled = 0;
+                    for run in runs(self.layout, self.shape, side, index, span.clone()) {
+                        out[filled..run.at].fill(0);
+                        filled = run.at + run.len;
+                        entries.write(run.row, run.col, &mut out[run.at..filled]);
+                    }
+                    out[filled..].fill(0);
+                }
+                scratch.chunks(span.len()).collect()
+            }
+        }
+    }
+}
+
+/// `len` entries of an input from `row` and `col` on, which go `at` entries into a stretch.
+struct Run {
+    row: usize,
+    col: usize,
+    len: usize,
+    at: usize,
+}
+
+/// What is not padding among these entries of one block.
+fn runs(
+    layout: Layout,
+    shape: Shape,
+    side: Side,
+    index: usize,
+    entries: Range<usize>,
+) -> impl Iterator<Item = Run> {
+    let (all_rows, all_cols) = match side {
+        Side::A => (shape.m, shape.n),
+        Side::B => (shape.n, shape.p),
+    };
+    let ((top, left), cols) = (layout.corner(side, index), layout.share(side).1);
+    let used = cols.min(all_cols.saturating_sub(left));
+    let last = entries.end.div_ceil(cols).min(all_rows.saturating_sub(top));
+    (entries.start / cols..last).filter_map(move |row| {
+        let (start, end) = (entries.start.max(row * cols), entries.end.min(row * cols + used));
+        (start < end).then(|| Run {
+            row: top + row,
+            col: left + start - row * cols,
+            len: end - start,
+            at: start - entries.start,
+        })
+    })
 }

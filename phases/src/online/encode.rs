@@ -37,7 +37,7 @@ pub struct ShareStream {
 pub fn encode(bundle: Bundle, blocks: Blocks) -> Result<(Vec<ShareStream>, Decoder), Error> {
     let Bundle { kind, sections: [r, s, products, f_values, g_values] } = bundle;
     let layout = kind.layout();
-    assert!(blocks.layout == layout && blocks.side(Side::A)[0].field() == kind.scheme.field());
+    assert!(blocks.layout == layout && blocks.field == kind.scheme.field());
     let probes = Probes::draw(kind.scheme.field(), layout.block)?;
     let decoder = Decoder { scheme: kind.scheme.clone(), layout, shape: blocks.shape, products };
     let masks = if kind.contents == Contents::Evaluated { [f_values, g_values] } else { [r, s] };
@@ -51,7 +51,7 @@ pub fn encode(bundle: Bundle, blocks: Blocks) -> Result<(Vec<ShareStream>, Decod
 
 impl ShareStream {
     fn share_words(&self) -> usize {
-        self.sources.blocks.side(self.side)[0].words().len()
+        self.sources.blocks.block_words(self.side)
     }
 
     fn is_finished(&self) -> bool {
@@ -85,14 +85,11 @@ impl ShareStream {
                 Contents::Evaluated => masks[*worker].words()[span.clone()].clone_into(chunk),
             }
         }
+        let mut scratch = Vec::new();
         for start in span.clone().step_by(STRIP_WORDS) {
             let strip = start..span.end.min(start + STRIP_WORDS);
-            let pieces: Vec<_> = blocks
-                .side(side)
-                .iter()
-                .chain(mixed_masks)
-                .map(|block| &block.words()[strip.clone()])
-                .collect();
+            let mut pieces = blocks.stretch(side, strip.clone(), &mut scratch);
+            pieces.extend(mixed_masks.iter().map(|mask| &mask.words()[strip.clone()]));
             let mut outs: Vec<_> = chunks
                 .iter_mut()
                 .map(|chunk| &mut chunk[start - span.start..][..strip.len()])

@@ -6,6 +6,7 @@ mod decode;
 mod encode;
 
 pub use blocks::Blocks;
+pub(crate) use blocks::Input;
 pub use check::AnswerCheck;
 pub use decode::Decoder;
 pub use encode::{CHUNK_WORDS, ShareStream, encode};

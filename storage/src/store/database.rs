@@ -15,6 +15,7 @@ use super::guarded::{Failure, SEGMENT_BYTES, with_database};
 use super::label::Key;
 
 const CHUNK_BYTES: usize = 1 << 20;
+const TAG_BYTES: usize = 16;
 /// Whatever its capacity, sled's cache keeps a page in each of 256 shards. Closing empties it.
 const CHUNKS_PER_OPENING: u32 = 24;
 const VALUE: &[u8] = b"";
@@ -29,15 +30,11 @@ fn nonce(index: u32) -> Nonce {
     Nonce::assume_unique_for_key(nonce)
 }
 
-fn chunk_buffer() -> Zeroizing<Vec<u8>> {
-    Zeroizing::new(Vec::with_capacity(CHUNK_BYTES + AES_256_GCM.tag_len()))
-}
-
 pub(super) fn write(bundle_folder: &Path, key: &Key, bundle: Bundle) -> Result<(), Failure> {
     let cipher = cipher(key);
     with_database(bundle_folder, move |database| {
-        let (mut chunk, mut index, mut left) =
-            (chunk_buffer(), 0u32, bundle.kind().bytes() as usize);
+        let mut chunk = Zeroizing::new(Vec::with_capacity(CHUNK_BYTES + TAG_BYTES));
+        let (mut index, mut left) = (0u32, bundle.kind().bytes() as usize);
         for mut bytes in
             bundle.sections().iter().flat_map(|section| section.iter()).map(Matrix::bytes)
         {
@@ -78,7 +75,7 @@ pub(super) fn read(bundle_folder: &Path, key: &Key, kind: BundleKind) -> Result<
                     .collect::<Vec<_>>(),
             )
         });
-        let (mut chunk, mut index, mut unread) = (chunk_buffer(), 0u32, 0..0);
+        let (mut chunk, mut index, mut unread) = (Zeroizing::new(vec![0; CHUNK_BYTES]), 0u32, 0..0);
         for mut bytes in
             sections.iter_mut().flat_map(|section| section.iter_mut()).map(Matrix::bytes_mut)
         {
@@ -89,10 +86,22 @@ pub(super) fn read(bundle_folder: &Path, key: &Key, kind: BundleKind) -> Result<
                     }
                     let damage = |what| Failure::Damage(format!("chunk {index} {what}"));
                     let stored = database.get()?.open_tree(index.to_be_bytes())?.get(VALUE)?;
-                    chunk.clear();
-                    chunk.extend_from_slice(&stored.ok_or_else(|| damage("is missing"))?);
-                    let plain = cipher.open_in_place(nonce(index), Aad::empty(), &mut chunk);
-                    unread = 0..plain.map_err(|_| damage("was altered"))?.len();
+                    let stored = stored.ok_or_else(|| damage("is missing"))?;
+                    let (sealed, tag) = stored
+                        .split_last_chunk::<TAG_BYTES>()
+                        .filter(|(sealed, _)| sealed.len() <= CHUNK_BYTES)
+                        .ok_or_else(|| damage("has the wrong length"))?;
+                    // A chunk that lies within one block is opened straight into it.
+                    let plain = match bytes.split_off_mut(..sealed.len()) {
+                        Some(plain) => plain,
+                        None => {
+                            unread = 0..sealed.len();
+                            &mut chunk[unread.clone()]
+                        }
+                    };
+                    cipher
+                        .open_separate_gather(nonce(index), Aad::empty(), sealed, tag, plain)
+                        .map_err(|_| damage("was altered"))?;
                     index += 1;
                 }
                 let (now, later) = bytes.split_at_mut(bytes.len().min(unread.len()));
