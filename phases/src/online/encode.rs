@@ -11,7 +11,7 @@ use crate::offline::{Bundle, Contents, SecretBlocks};
 use crate::scheme::Scheme;
 use crate::{Error, Side};
 
-pub const CHUNK_WORDS: usize = 1 << 15;
+pub const CHUNK_WORDS: usize = 1 << 16;
 /// Made and checked at a time, so that the check finds it in cache.
 const STRIP_WORDS: usize = 1 << 12;
 

@@ -18,7 +18,7 @@ use super::link::{Shares, WorkerFault};
 use crate::Progress;
 use crate::compute::Compute;
 
-const NEIGHBOURS: usize = 16;
+const NEIGHBOURS: usize = 32;
 /// Chunks that may wait for all workers together.
 const CHUNKS_AHEAD: usize = (64 << 20) / (8 * CHUNK_WORDS);
 
@@ -146,7 +146,7 @@ pub(super) fn feeds(sources: Vec<ShareStream>, compute: &Compute, meter: &Arc<Me
             (Lane { source: Some((source, finished)), made: 0, waiting: VecDeque::new() }, check)
         };
         let (lanes, checks): (_, Vec<_>) = sources.by_ref().take(NEIGHBOURS).map(lane).unzip();
-        let most_waiting = (CHUNKS_AHEAD / count).clamp(1, 16);
+        let most_waiting = (CHUNKS_AHEAD / count).clamp(1, 8);
         let group = Arc::new(Mutex::new(Group {
             lanes,
             most_waiting,

@@ -12,7 +12,7 @@ use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
 use sdmm_algebra::Matrix;
 use sdmm_phases::online::{Assembly, View};
-use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, BufReader};
 use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio_rustls::TlsConnector;
@@ -25,7 +25,7 @@ use tower::ServiceExt;
 use super::framing::request_body;
 use super::wire::worker_client::WorkerClient;
 use super::wire::{Header, MultiplyResponse, multiply_response};
-use super::{FRAME_BYTES, MAX_MESSAGE_BYTES, WINDOW_BYTES, tls};
+use super::{FRAME_BYTES, MAX_MESSAGE_BYTES, READ_BYTES, WINDOW_BYTES, tls};
 use crate::actors::link::{Assignment, Dismiss, Greet, RevealView, Shares, Work, WorkerFault};
 use crate::compute::Compute;
 
@@ -86,6 +86,7 @@ pub(super) async fn connect(
     let Some(config) = tls else { return Ok((channel_over(socket).await?, hangup)) };
     let handshake = async {
         let name = ServerName::try_from(tls::SERVER_NAME).map_err(io::Error::other)?;
+        let socket = BufReader::with_capacity(READ_BYTES, socket);
         let mut secured = TlsConnector::from(config).connect(name, socket).await?;
         secured.get_mut().1.set_buffer_limit(Some(FRAME_BYTES as usize));
         // In TLS 1.3 the worker's verdict on our certificate comes with its first bytes.

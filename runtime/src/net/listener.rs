@@ -7,14 +7,14 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 use std::{fmt, io};
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, BufReader, ReadBuf};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_rustls::TlsAcceptor;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
 
-use super::{Certificate, tls};
+use super::{Certificate, READ_BYTES, tls};
 
 const MOST_CONNECTIONS: usize = 512;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
@@ -97,7 +97,7 @@ async fn handshake(
         socket.peek(&mut [0]).await?;
         return Ok((Box::pin(socket), None));
     };
-    let secured = acceptor.accept(socket).await?;
+    let secured = acceptor.accept(BufReader::with_capacity(READ_BYTES, socket)).await?;
     let user = secured
         .get_ref()
         .1

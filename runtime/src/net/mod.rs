@@ -30,3 +30,5 @@ const _: () = assert!(sdmm_phases::online::CHUNK_WORDS * 8 <= MAX_CHUNK_BYTES);
 /// What one side may send before the other has taken it: the back-pressure.
 const WINDOW_BYTES: u32 = 4 << 20;
 const FRAME_BYTES: u32 = 1 << 20;
+/// Left to itself, rustls makes a system call for every 16 KiB record.
+const READ_BYTES: usize = 1 << 17;
