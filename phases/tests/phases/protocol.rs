@@ -4,6 +4,7 @@ use sdmm_algebra::{Field, Matrix, Scalar};
 use sdmm_phases::audit::{Coalitions, Gate, clear};
 use sdmm_phases::numbers::{NumberMatrix, NumberMode, Operands};
 use sdmm_phases::offline::{Contents, MaskSource};
+use sdmm_phases::online::CHUNK_WORDS;
 use sdmm_phases::plan::{Family, Request};
 use sdmm_phases::{Error, Shape};
 
@@ -81,9 +82,11 @@ fn random_jobs_equal_the_big_integer_product() {
 #[test]
 fn shares_longer_than_a_chunk_are_checked_and_decoded() {
     let mut rng = StdRng::seed_from_u64(2);
-    for (field, m, n, p) in
-        [(Field::m61(), 5, 33_001, 3), (Field::m61(), 301, 3, 251), (Field::bn254(), 3, 9001, 3)]
-    {
+    for (field, m, n, p) in [
+        (Field::m61(), 5, CHUNK_WORDS + 233, 3),
+        (Field::m61(), 301, 3, 251),
+        (Field::bn254(), 3, CHUNK_WORDS / 4 + 809, 3),
+    ] {
         let scheme = plan(Request { field: Some(field), ..sizes(2, 2, 2) }).unwrap();
         let (a, b) = (residues(field, m, n, &mut rng), residues(field, n, p, &mut rng));
         let operands = Operands::new(&a, &b, NumberMode::Modular, None).unwrap();
@@ -93,6 +96,26 @@ fn shares_longer_than_a_chunk_are_checked_and_decoded() {
         assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
         let product = inputs.restore(decoder.decode(&answers).unwrap());
         assert!(*product.values().to_integers().unwrap() == reference(&a, &b, field));
+    }
+}
+
+#[test]
+fn signed_inputs_are_padded_rightly_where_rows_cross_chunks() {
+    let (mut rng, field) = (StdRng::seed_from_u64(4), Field::m61());
+    let inner = Request { family: Family::Inner, l: None, ..sizes(3, 1, 1) };
+    for request in [sizes(2, 3, 1), inner] {
+        let scheme = plan(Request { field: Some(field), ..request }).unwrap();
+        let (m, n, p) = (5, CHUNK_WORDS / 3, 7);
+        let [a, b] = [(m, n), (n, p)].map(|(rows, cols)| {
+            integers(rows, cols, (0..rows * cols).map(|_| rng.gen_range(-1_000_000..1_000_000)))
+        });
+        let operands = Operands::new(&a, &b, NumberMode::Integer, None).unwrap();
+        let inputs = operands.embed(field).unwrap();
+        let larger = Shape { m: m + 4, n: n + 9001, p: p + 3 };
+        let Run { answers, decoder, .. } =
+            run(&scheme, &inputs, larger, Contents::MasksOnly, &MaskSource::default());
+        let product = inputs.restore(decoder.decode(&answers).unwrap());
+        assert_eq!(*product.values().to_integers().unwrap(), reference(&a, &b, field));
     }
 }
 
