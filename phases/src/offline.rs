@@ -64,6 +64,11 @@ impl BundleKind {
         let entries: usize = self.sections().iter().map(|s| s.count * s.rows * s.cols).sum();
         (entries * self.scheme.field().width() * 8) as u64
     }
+
+    /// The bundle, and beside it one product's two factors and as much again for the kernel.
+    pub fn bytes_while_dealing(&self) -> u64 {
+        self.bytes() + (2 * self.layout().upload() * self.scheme.field().width() * 8) as u64
+    }
 }
 
 /// One multiplication's precomputation. It cannot be cloned, and encoding consumes it.

@@ -251,7 +251,7 @@ impl Session {
     }
 }
 
-/// The bundle, the blocks, the answers, and the shares that this process holds.
+/// The bundle, the blocks, the answers, the product, and the shares that this process holds.
 fn peak_bytes(job: &Job, kind: &BundleKind) -> u64 {
     let (scheme, layout) = (&kind.scheme, kind.layout());
     let bytes = |entries: usize| entries as u64 * 8 * scheme.field().width() as u64;
@@ -264,5 +264,6 @@ fn peak_bytes(job: &Job, kind: &BundleKind) -> u64 {
         (false, Some(_)) => 0,
     };
     let (shape, answers) = (kind.shape, bytes(scheme.workers() * layout.download()));
-    kind.bytes() + bytes((shape.m + shape.p) * shape.n) + answers + shares
+    let bundle = if job.store.is_some() { kind.bytes() } else { kind.bytes_while_dealing() };
+    bundle + bytes((shape.m + shape.p) * shape.n + shape.m * shape.p) + answers + shares
 }

@@ -75,9 +75,9 @@ impl Stock {
 
     pub(crate) fn check_room(&self, count: usize) -> Result<(), Error> {
         self.shape.check_size()?;
-        let bytes = self.kind().bytes();
-        memory::check("the bundle", bytes)?;
-        Ok(self.store.check_space(bytes.saturating_mul(count as u64))?)
+        let kind = self.kind();
+        memory::check("the bundle", kind.bytes_while_dealing())?;
+        Ok(self.store.check_space(kind.bytes().saturating_mul(count as u64))?)
     }
 
     fn add_one(&self) -> Result<String, Error> {
