@@ -47,7 +47,7 @@ impl Field {
         );
         let done = match &self.0 {
             #[cfg(target_arch = "x86_64")]
-            Word(field) => crate::ifma::combine(field, combination, outs),
+            Word(field) => crate::vector::combine(field, combination, outs),
             _ => 0,
         };
         let mut before = Vec::new();

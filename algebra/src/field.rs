@@ -235,7 +235,7 @@ impl Field {
         match &self.0 {
             Word(field) => {
                 #[cfg(target_arch = "x86_64")]
-                if let Some(sum) = crate::ifma::dot(field, a, b) {
+                if let Some(sum) = crate::vector::dot(field, a, b) {
                     return Scalar::word(sum);
                 }
                 Scalar::word(field.dot(a, b))

@@ -12,13 +12,13 @@ compile_error!("stored and transmitted residues are little-endian words, cast wi
 mod combine;
 mod echelon;
 mod field;
-#[cfg(target_arch = "x86_64")]
-mod ifma;
 mod kernel;
 mod matrix;
 mod memory;
 mod primes;
 mod scalar;
+#[cfg(target_arch = "x86_64")]
+mod vector;
 mod wide;
 mod word;
 

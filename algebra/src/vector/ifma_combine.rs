@@ -7,20 +7,13 @@
 
 use std::arch::x86_64::*;
 
-use super::LANES;
+use super::{Factor, LANES};
 use crate::{Combination, WordField, Write};
 
-const SPLIT: u32 = 31;
+pub(super) const SPLIT: u32 = 31;
 /// Entries that all outputs go through before moving on, so that the sources stay in cache.
 const STRIP: usize = 512;
 const PREFETCH_WORDS: usize = 4 * LANES;
-
-/// c0 and c1, each modulo 2^64 and divided by p.
-#[derive(Clone, Copy)]
-struct Factor {
-    exact: [i64; 2],
-    over_p: [f64; 2],
-}
 
 /// The most terms for which the float sum is close enough.
 ///
@@ -49,10 +42,7 @@ pub(super) fn run(
     );
     let (p, count, pass) = (field.p, outs.len(), most_terms(field.p));
     let factor = |term: usize, out: usize| {
-        let c = factors[out * sources.len() + term].0[0];
-        let exact = [c, field.mul(c, 1 << SPLIT)]
-            .map(|c| c.wrapping_sub(if c > p / 2 { p } else { 0 }) as i64);
-        Factor { exact, over_p: exact.map(|c| c as f64 / p as f64) }
+        Factor::new(field, factors[out * sources.len() + term].0[0], SPLIT)
     };
     let factors: Vec<Factor> =
         (0..sources.len()).flat_map(|term| (0..count).map(move |out| factor(term, out))).collect();
