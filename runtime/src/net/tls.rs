@@ -18,8 +18,10 @@ use super::{Certificate, Identity};
 /// In every certificate, so that standard tools can check it. We go by the pin.
 pub(super) const SERVER_NAME: &str = "sdmm";
 
+/// AWS-LC has a post-quantum key exchange, but without AVX-512 ring's AES-GCM is twice as fast.
 pub(super) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
+    let cipher_suites = rustls::crypto::ring::DEFAULT_CIPHER_SUITES.to_vec();
+    Arc::new(CryptoProvider { cipher_suites, ..rustls::crypto::aws_lc_rs::default_provider() })
 }
 
 #[derive(Debug, thiserror::Error)]
