@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import functools
-import statistics
-import subprocess
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import Bench, Run, median_seconds
+from harness import Bench, Run, best_in_turns, seconds_of
 
 M61 = 2**61 - 1
 TABLE = "-K 4 -L 4 -T 4"
@@ -24,70 +22,74 @@ def row(what: str, measured: str, ratio: float, low: float = 0, high: float = np
     print(f"| {what} | {measured} | {ratio:.3g} | {target}{verdict} |", flush=True)
 
 
-@functools.cache
-def peer(home: Path, environment: str, *arguments: object) -> float:
-    command = [home / environment / "bin/python", Path(__file__).with_name("peers.py")]
-    output = subprocess.check_output([*command, *map(str, arguments)], text=True, timeout=600)
-    return float(output.split()[-1])
+def ratio(what: str, over: float, under: float, low: float = 0, high: float = np.inf) -> None:
+    row(what, f"{over:.3g} s / {under:.3g} s", over / under, low, high)
 
 
 def online(run: Run) -> float:
     return float(run.report["seconds"]["online"])
 
 
-def kernel(bench: Bench) -> None:
-    def against_flint(field: str, shape: str, low: float, flags: str = "") -> float:
-        ours = bench.run(f"bench kernel --field {field} --shape {shape} {flags}").report
-        theirs = peer(bench.home, "local", "flint", ours["field"], *shape.split("x"))
-        seconds = float(ours["seconds"])
-        what = f"FLINT / {ours['kernel']}, {shape}, {field}"
-        row(what, f"{theirs:.2f} s / {seconds:.3f} s", theirs / seconds, low=low)
-        return seconds
+def whole(run: Run) -> float:
+    return run.seconds
 
+
+def product(bench: Bench, flags: str) -> Callable[[], float]:
+    return bench.timer(f"bench kernel --repeats 1 {flags}", lambda run: run.report["seconds"])
+
+
+def kernel(bench: Bench) -> None:
+    best = bench.run("bench kernel --size 8").report["kernel"]
+    kernels = [best, "avx2"] if best == "avx512" else [best]
     large = "2048x2048x2048"
-    against_flint("m61", "1024x1024x1024", 1)
-    one_thread = against_flint("m61", large, 2)
-    two = bench.run(f"bench kernel --shape {large} --threads 2").report["seconds"]
-    row("One thread / two, m61", f"{one_thread:.3f} s / {two:.3f} s", one_thread / two, low=1.7)
-    against_flint("1729382256910270481", large, 2)
-    against_flint("goldilocks", large, 2)
-    against_flint("m31", large, 3)
-    against_flint("bn254", "512x512x512", 1.5)
-    against_flint("m61", "100000x64x64", 1)
-    against_flint("m61", "64x100000x64", 1)
-    small = bench.run(f"bench kernel --shape {large} --field 8388593 --repeats 5").report
-    ours, floats = small["seconds"], peer(bench.home, "local", "numpy_float64", 2048)
-    row("23-bit prime / NumPy float64", f"{ours:.3f} s / {floats:.3f} s", ours / floats, high=1.5)
-    if small["kernel"] == "avx512":
-        for field, low in [("m61", 2), ("goldilocks", 2), ("m31", 3)]:
-            against_flint(field, large, low, "--kernel avx2")
+    for field, shape, low in [
+        ("m61", "1024x1024x1024", 1),
+        ("m61", large, 2),
+        ("1729382256910270481", large, 2),
+        ("goldilocks", large, 2),
+        ("m31", large, 3),
+        ("bn254", "512x512x512", 1.5),
+        ("m61", "100000x64x64", 1),
+        ("m61", "64x100000x64", 1),
+    ]:
+        modulus = bench.run(f"bench kernel --size 8 --field {field}").report["field"]
+        flags = f"--field {field} --shape {shape}"
+        timers = [product(bench, f"{flags} --kernel {name}") for name in kernels]
+        with bench.peer("local", "flint", modulus, *shape.split("x")) as flint:
+            theirs, *ours = best_in_turns([flint, *timers], 5)
+        for name, seconds in zip(kernels, ours, strict=True):
+            ratio(f"FLINT / {name}, {shape}, {field}", theirs, seconds, low=low)
+    timers = [product(bench, f"--shape {large} --threads {threads}") for threads in (1, 2)]
+    one, two = best_in_turns(timers, 9)
+    ratio("One thread / two, m61", one, two, low=1.7)
+    with bench.peer("local", "numpy_float64", 2048) as numpy:
+        small, floats = best_in_turns([product(bench, "--size 2048 --field 8388593"), numpy], 15)
+    ratio("23-bit prime / NumPy float64", small, floats, high=1.5)
 
 
 def user(bench: Bench) -> None:
     """The user's costs with a stored bundle and remote workers, as n grows."""
+    peaks = []
+
+    def cpu_seconds(run: Run) -> float:
+        peaks.append(run.peak_bytes / 1e6)
+        return run.cpu_seconds
+
     with bench.cluster(26) as cluster:
         for n in (512, 1024, 2048, 4096):
-            multiply = f"{bench.inputs(n)} --store store {cluster.flags[0]}"
-            dealt = bench.run(f"precompute --store store --shape {n}x{n}x{n} --count 3 {TABLE}")
-            runs = [bench.run(multiply) for _ in range(3)]
+            deal = f"precompute --store store --shape {n}x{n}x{n} {TABLE}"
+            timers = [
+                bench.timer(deal, lambda run: run.cpu_seconds),
+                bench.timer(f"{bench.inputs(n)} --store store {cluster.flags[0]}", cpu_seconds),
+                product(bench, f"--size {n}"),
+            ]
+            with bench.peer("local", "flint", M61, n, n, n) as flint:
+                offline, cpu, ours, theirs = best_in_turns([*timers, flint], 3)
             bench.check_product()
-            cpu = statistics.median(run.cpu_seconds for run in runs)
-            local = peer(bench.home, "local", "flint", M61, n, n, n)
-            ours = bench.run(f"bench kernel --size {n}").report["seconds"]
-            offline, limit = dealt.cpu_seconds / 3, 0.1 if n == 4096 else np.inf
-            row(
-                f"Online CPU / FLINT, n={n}",
-                f"{cpu:.2f} s / {local:.2f} s",
-                cpu / local,
-                high=limit,
-            )
-            row(f"Online CPU / our kernel, n={n}", f"{cpu:.2f} s / {ours:.3f} s", cpu / ours)
-            row(
-                f"Offline CPU / our kernel, n={n}",
-                f"{offline:.2f} s / {ours:.3f} s",
-                offline / ours,
-            )
-    peak, data = max(run.peak_bytes for run in runs) / 1e6, 3 * 8 * n * n / 1e6
+            ratio(f"Online CPU / FLINT, n={n}", cpu, theirs, high=0.1 if n == 4096 else np.inf)
+            ratio(f"Online CPU / our kernel, n={n}", cpu, ours)
+            ratio(f"Offline CPU / our kernel, n={n}", offline, ours)
+    peak, data = max(peaks), 3 * 8 * n * n / 1e6
     row(f"Peak memory / A, B and AB, n={n}", f"{peak:.0f} MB / {data:.0f} MB", peak / data, high=4)
 
 
@@ -97,37 +99,34 @@ def evaluated(bench: Bench) -> None:
         scheme = f"-K 4 -L 4 -T {t} --evaluated"
         bench.run(f"precompute --store t{t} --shape 1024x1024x1024 --count {rounds} {scheme}")
 
-    def encoding(t: int) -> float:
-        report = bench.run(f"{multiply} --store t{t}").report
-        return float(report["seconds"]["encode"] / report["workers"])
+    def encoding(run: Run) -> float:
+        return float(run.report["seconds"]["encode"] / run.report["workers"])
 
-    per_share = np.median([[encoding(t) for t in colluders] for _ in range(rounds)], axis=0)
+    timers = [bench.timer(f"{multiply} --store t{t}", encoding) for t in colluders]
+    per_share = best_in_turns(timers, rounds)
     measured = ", ".join(f"{seconds * 1e3:.2f}" for seconds in per_share) + " ms"
     spread = max(per_share) / min(per_share)
     row("Evaluated encoding per share, T = 2, 4, 8, 16: most / least", measured, spread, high=1.2)
 
 
 def mpc(bench: Bench) -> None:
-    multiply = f"{bench.inputs(1024)} {THREE}"
-    theirs = peer(bench.home, "mpc", "spu_aby3", 1024)
-    ours = bench.median(multiply, online, 5)
-    row("spu ABY3 / online, n=1024", f"{theirs:.2f} s / {ours:.3f} s", theirs / ours, low=5)
-    ours = bench.median(multiply, lambda run: run.seconds, 5)
-    row("spu ABY3 / whole command", f"{theirs:.2f} s / {ours:.3f} s", theirs / ours, low=3)
-    theirs = peer(bench.home, "mpc", "mpyc", 512, "-M3", "--no-log")
-    ours = bench.median(f"{bench.inputs(512)} {THREE}", lambda run: run.seconds, 5)
-    row("MPyC / whole command, n=512", f"{theirs:.1f} s / {ours:.3f} s", theirs / ours)
+    timers = [bench.timer(f"{bench.inputs(1024)} {THREE}", figure) for figure in (online, whole)]
+    with bench.peer("mpc", "spu_aby3", 1024) as spu:
+        theirs, phase, command = best_in_turns([spu, *timers], 7)
+    ratio("spu ABY3 / online, n=1024", theirs, phase, low=5)
+    ratio("spu ABY3 / whole command", theirs, command, low=3)
+    with bench.peer("mpc", "mpyc", 512, "-M3", "--no-log") as mpyc:
+        theirs, ours = best_in_turns([mpyc, bench.timer(f"{bench.inputs(512)} {THREE}", whole)], 1)
+    ratio("MPyC / whole command, n=512", theirs, ours)
 
 
 def tls(bench: Bench) -> None:
     multiply = f"{bench.inputs(2048)} {THREE}"
     with bench.cluster(3) as cluster:
-        places = ("", cluster.flags[0])
-        pairs = [[online(bench.run(f"{multiply} {at}")) for at in places] for _ in range(7)]
+        timers = [bench.timer(f"{multiply} {at}", online) for at in ("", cluster.flags[0])]
+        local, remote = best_in_turns(timers, 7)
     bench.check_product()
-    local, remote = np.median(pairs, axis=0)
-    measured = f"{remote:.2f} s / {local:.2f} s"
-    row("Online over TLS / in one process, n=2048", measured, remote / local, high=1.3)
+    ratio("Online over TLS / in one process, n=2048", remote, local, high=1.3)
 
 
 def memory(bench: Bench) -> None:
@@ -164,7 +163,7 @@ def store(bench: Bench) -> None:
 
 def audit(bench: Bench) -> None:
     structural = "audit -K 10 -L 21 -T 600 --family gasp-big --spare 1"
-    seconds = bench.median(structural, lambda run: run.seconds)
+    seconds = bench.run(structural).seconds
     row("Proof by structure / 1 s, N=1000, T=600", f"{seconds:.2f} s", seconds, high=1)
     for k, t in [(10, 4), (8, 5), (6, 6)]:
         run = bench.run(f"audit -K {k} -L {k} -T {t} --chain 2 --no-precompute --threads 1")
@@ -186,13 +185,15 @@ def python(bench: Bench) -> None:
 
     multiply = f"{bench.inputs(1024)} {THREE}"
     a, b = (np.load(bench.folder / f"{name}.npy") for name in "ab")
-    pairs = []
-    for _ in range(15):
-        phases = bench.run(multiply).report["seconds"]
-        call = median_seconds(lambda: sdmm.matmul(a, b, workers=3, colluders=1), 1)
-        pairs.append((call, phases["plan"] + phases["offline"] + phases["online"]))
-    ours, rust = np.median(pairs, axis=0)
-    row("Python / Rust, n=1024", f"{ours:.3f} s / {rust:.3f} s", ours / rust, high=1.1)
+
+    def phases(run: Run) -> float:
+        return float(sum(run.report["seconds"][phase] for phase in ("plan", "offline", "online")))
+
+    def call() -> float:
+        return seconds_of(lambda: sdmm.matmul(a, b, workers=3, colluders=1))
+
+    ours, rust = best_in_turns([call, bench.timer(multiply, phases)], 15)
+    ratio("Python / Rust, n=1024", ours, rust, high=1.1)
 
 
 def main() -> None:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import json
 import os
-import statistics
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,13 +34,17 @@ class Cluster:
         return max(pages) * os.sysconf("SC_PAGE_SIZE")
 
 
-def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return statistics.median(times)
+def seconds_of(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def best_in_turns(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """Each timer's least figure. Neighbours on a shared machine only ever add time, and they come
+    in spells, so the timers take turns."""
+    figures = [[timer() for timer in timers] for _ in range(rounds)]
+    return [min(column) for column in zip(*figures, strict=True)]
 
 
 @dataclass
@@ -70,8 +73,24 @@ class Bench:
         seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
         return Run(json.loads(output), seconds, cpu, usage.ru_maxrss * 1024)
 
-    def median(self, arguments: str, figure: Callable[[Run], float], repeats: int = 3) -> float:
-        return statistics.median(figure(self.run(arguments)) for _ in range(repeats))
+    def timer(self, arguments: str, figure: Callable[[Run], float]) -> Callable[[], float]:
+        return lambda: figure(self.run(arguments))
+
+    @contextmanager
+    def peer(self, environment: str, *arguments: object) -> Iterator[Callable[[], float]]:
+        """Starts one of `peers.py`, and gives a timer of its product."""
+        command = [self.home / environment / "bin/python", Path(__file__).with_name("peers.py")]
+        with subprocess.Popen(
+            [*command, *map(str, arguments)], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        ) as child:
+
+            def timer() -> float:
+                assert child.stdin and child.stdout
+                child.stdin.write(b"\n")
+                child.stdin.flush()
+                return float(child.stdout.readline())
+
+            yield timer
 
     def inputs(self, n: int) -> str:
         """Writes two n×n integer matrices, and returns the command that multiplies them."""

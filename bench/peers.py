@@ -1,4 +1,4 @@
-"""Times one product by another library, and prints the seconds.
+"""Times another library's product once for each line of input, and prints the seconds.
 
 Each runs in a process of its own, so that its memory is never counted as sdmm's.
 """
@@ -8,19 +8,22 @@ from __future__ import annotations
 import random
 import sys
 import time
+from collections.abc import Callable
 from itertools import takewhile
 
 import numpy as np
-from harness import median_seconds
+from harness import seconds_of
+
+Timer = Callable[[], float]
 
 
-def numpy_float64(n: int) -> float:
+def numpy_float64(n: int) -> Timer:
     a = np.random.default_rng(0).random((n, n))
     b = a.T.copy()
-    return median_seconds(lambda: a @ b, 5)
+    return lambda: seconds_of(lambda: a @ b)
 
 
-def flint(modulus: int, m: int, n: int, p: int) -> float:
+def flint(modulus: int, m: int, n: int, p: int) -> Timer:
     from flint import fmpz_mod_ctx, fmpz_mod_mat, nmod_mat
 
     def matrix(rows: int, cols: int) -> nmod_mat | fmpz_mod_mat:
@@ -30,10 +33,10 @@ def flint(modulus: int, m: int, n: int, p: int) -> float:
         return fmpz_mod_mat(rows, cols, entries, fmpz_mod_ctx(modulus))
 
     a, b = matrix(m, n), matrix(n, p)
-    return median_seconds(lambda: a * b, 1 if m * n * p > 2**33 else 3)
+    return lambda: seconds_of(lambda: a * b)
 
 
-def spu_aby3(n: int) -> float:
+def spu_aby3(n: int) -> Timer:
     import jax.numpy as jnp
     from spu import libspu
     from spu.utils.simulation import Simulator, sim_jax
@@ -43,10 +46,10 @@ def spu_aby3(n: int) -> float:
     a, b = np.random.default_rng(0).integers(-100, 100, (2, n, n), dtype=np.int32)
     if not np.array_equal(multiply(a, b), a.astype(float) @ b.astype(float)):
         raise RuntimeError("spu's product is wrong")
-    return median_seconds(lambda: multiply(a, b))
+    return lambda: seconds_of(lambda: multiply(a, b))
 
 
-def mpyc(n: int) -> float:
+def mpyc(n: int) -> Timer:
     from mpyc.runtime import mpc
 
     async def session() -> float:
@@ -60,9 +63,14 @@ def mpyc(n: int) -> float:
         await mpc.shutdown()
         return seconds
 
-    return float(mpc.run(session()))
+    # The other parties, copies of this program, cannot wait for input. So it runs once, now.
+    seconds = float(mpc.run(session()))
+    return lambda: seconds
 
 
 if __name__ == "__main__":
     # What follows the sizes is for MPyC, which reads the command line itself.
-    print(globals()[sys.argv[1]](*map(int, takewhile(str.isdigit, sys.argv[2:]))))
+    timer = globals()[sys.argv[1]](*map(int, takewhile(str.isdigit, sys.argv[2:])))
+    is_other_party = "-I" in sys.argv
+    while not is_other_party and sys.stdin.readline():
+        print(timer(), flush=True)
