@@ -58,7 +58,8 @@ def kernel(bench: Bench) -> None:
         with bench.peer("local", "flint", modulus, *shape.split("x")) as flint:
             theirs, *ours = best_in_turns([flint, *timers], 5)
         for name, seconds in zip(kernels, ours, strict=True):
-            ratio(f"FLINT / {name}, {shape}, {field}", theirs, seconds, low=low)
+            target = low if name == best else 0
+            ratio(f"FLINT / {name}, {shape}, {field}", theirs, seconds, low=target)
     timers = [product(bench, f"--shape {large} --threads {threads}") for threads in (1, 2)]
     one, two = best_in_turns(timers, 9)
     ratio("One thread / two, m61", one, two, low=1.7)

@@ -88,7 +88,8 @@ class Bench:
                 assert child.stdin and child.stdout
                 child.stdin.write(b"\n")
                 child.stdin.flush()
-                return float(child.stdout.readline())
+                # Some peers log to standard output.
+                return next(float(x.split()[1]) for x in child.stdout if x.startswith(b"seconds"))
 
             yield timer
 

@@ -73,4 +73,4 @@ if __name__ == "__main__":
     timer = globals()[sys.argv[1]](*map(int, takewhile(str.isdigit, sys.argv[2:])))
     is_other_party = "-I" in sys.argv
     while not is_other_party and sys.stdin.readline():
-        print(timer(), flush=True)
+        print("seconds", timer(), flush=True)
