@@ -18,10 +18,16 @@ use super::{Certificate, Identity};
 /// In every certificate, so that standard tools can check it. We go by the pin.
 pub(super) const SERVER_NAME: &str = "sdmm";
 
-/// AWS-LC has a post-quantum key exchange, but without AVX-512 ring's AES-GCM is twice as fast.
+/// AWS-LC has a post-quantum key exchange. Its AES-GCM is twice as fast as ring's with AVX-512, and
+/// half as fast with AVX2 alone.
 pub(super) fn provider() -> Arc<CryptoProvider> {
-    let cipher_suites = rustls::crypto::ring::DEFAULT_CIPHER_SUITES.to_vec();
-    Arc::new(CryptoProvider { cipher_suites, ..rustls::crypto::aws_lc_rs::default_provider() })
+    #[allow(unused_mut)]
+    let mut provider = rustls::crypto::aws_lc_rs::default_provider();
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("vaes") && !is_x86_feature_detected!("avx512f") {
+        provider.cipher_suites = rustls::crypto::ring::DEFAULT_CIPHER_SUITES.to_vec();
+    }
+    Arc::new(provider)
 }
 
 #[derive(Debug, thiserror::Error)]
