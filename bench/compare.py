@@ -85,7 +85,7 @@ def user(bench: Bench) -> None:
                 product(bench, f"--size {n}"),
             ]
             with bench.peer("local", "flint", M61, n, n, n) as flint:
-                offline, cpu, ours, theirs = best_in_turns([*timers, flint], 3)
+                offline, cpu, ours, theirs = best_in_turns([*timers, flint], 5)
             bench.check_product()
             ratio(f"Online CPU / FLINT, n={n}", cpu, theirs, high=0.1 if n == 4096 else np.inf)
             ratio(f"Online CPU / our kernel, n={n}", cpu, ours)

@@ -27,7 +27,7 @@ pub use echelon::Echelon;
 pub use field::{Field, FieldError};
 pub use kernel::{Kernel, available_threads};
 pub use matrix::Matrix;
-pub use memory::{keep_freed_memory, zeroed};
+pub use memory::zeroed;
 pub use primes::primes_below;
 pub use scalar::Scalar;
 pub use word::WordField;

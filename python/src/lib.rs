@@ -16,6 +16,10 @@ use sdmm::{BigInt, Cluster, Entries, Job, Matrix, Precompute, Store};
 use calls::{OrRaise, interruptible};
 use schemes::{Plan, Scheme};
 
+/// As in the `sdmm` command. Python's own allocations are not affected.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[derive(FromPyObject)]
 enum Flat<'py> {
     Integers(PyReadonlyArray1<'py, i64>),

@@ -81,7 +81,6 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString>>
                 return if usage.use_stderr() { 2 } else { 0 };
             }
         };
-    sdmm_algebra::keep_freed_memory();
     let output = Output { json };
     let outcome = match command {
         Command::Run(command) => command.run(output),
