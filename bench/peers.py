@@ -69,8 +69,8 @@ def mpyc(n: int) -> Timer:
 
 
 if __name__ == "__main__":
-    # What follows the sizes is for MPyC, which reads the command line itself.
-    timer = globals()[sys.argv[1]](*map(int, takewhile(str.isdigit, sys.argv[2:])))
+    # What follows the sizes is for MPyC, which takes it off the command line when imported.
     is_other_party = "-I" in sys.argv
+    timer = globals()[sys.argv[1]](*map(int, takewhile(str.isdigit, sys.argv[2:])))
     while not is_other_party and sys.stdin.readline():
         print("seconds", timer(), flush=True)
