@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import Bench, Run, best_in_turns, seconds_of
+from harness import Bench, Run, Timer, best_in_turns, seconds_of
 
 M61 = 2**61 - 1
 TABLE = "-K 4 -L 4 -T 4"
@@ -34,7 +33,7 @@ def whole(run: Run) -> float:
     return run.seconds
 
 
-def product(bench: Bench, flags: str) -> Callable[[], float]:
+def product(bench: Bench, flags: str) -> Timer:
     return bench.timer(f"bench kernel --repeats 1 {flags}", lambda run: run.report["seconds"])
 
 
@@ -58,8 +57,7 @@ def kernel(bench: Bench) -> None:
         with bench.peer("local", "flint", modulus, *shape.split("x")) as flint:
             theirs, *ours = best_in_turns([flint, *timers], 5)
         for name, seconds in zip(kernels, ours, strict=True):
-            target = low if name == best else 0
-            ratio(f"FLINT / {name}, {shape}, {field}", theirs, seconds, low=target)
+            ratio(f"FLINT / {name}, {shape}, {field}", theirs, seconds, low=low)
     timers = [product(bench, f"--shape {large} --threads {threads}") for threads in (1, 2)]
     one, two = best_in_turns(timers, 9)
     ratio("One thread / two, m61", one, two, low=1.7)

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+Timer = Callable[[], float]
+
 
 @dataclass
 class Run:
@@ -40,7 +42,7 @@ def seconds_of(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def best_in_turns(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+def best_in_turns(timers: Sequence[Timer], rounds: int) -> list[float]:
     """Each timer's least figure. Neighbours on a shared machine only ever add time, and they come
     in spells, so the timers take turns."""
     figures = [[timer() for timer in timers] for _ in range(rounds)]
@@ -73,11 +75,11 @@ class Bench:
         seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
         return Run(json.loads(output), seconds, cpu, usage.ru_maxrss * 1024)
 
-    def timer(self, arguments: str, figure: Callable[[Run], float]) -> Callable[[], float]:
+    def timer(self, arguments: str, figure: Callable[[Run], float]) -> Timer:
         return lambda: figure(self.run(arguments))
 
     @contextmanager
-    def peer(self, environment: str, *arguments: object) -> Iterator[Callable[[], float]]:
+    def peer(self, environment: str, *arguments: object) -> Iterator[Timer]:
         """Starts one of `peers.py`, and gives a timer of its product."""
         command = [self.home / environment / "bin/python", Path(__file__).with_name("peers.py")]
         with subprocess.Popen(

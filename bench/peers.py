@@ -8,13 +8,10 @@ from __future__ import annotations
 import random
 import sys
 import time
-from collections.abc import Callable
 from itertools import takewhile
 
 import numpy as np
-from harness import seconds_of
-
-Timer = Callable[[], float]
+from harness import Timer, seconds_of
 
 
 def numpy_float64(n: int) -> Timer:
