@@ -33,6 +33,8 @@ fn show(input: &Path, output: Option<&PathBuf>) -> Result<(), FileError> {
     match file.matrix.values() {
         Values::Signed(values) => println!("signed {values:?}"),
         Values::Unsigned(values) => println!("unsigned {values:?}"),
+        Values::Float32(values) => println!("float {values:?}"),
+        Values::Int8(values) => println!("signed {values:?}"),
         Values::Big(values) => println!("big {values:?}"),
         Values::Float(values) => println!("float {values:?}"),
     }

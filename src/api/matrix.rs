@@ -228,6 +228,8 @@ impl Matrix {
             Values::Unsigned(values) => Entries::Unsigned(values),
             Values::Big(values) => Entries::BigIntegers(values),
             Values::Float(values) => Entries::Floats(values),
+            Values::Float32(values) => Entries::Floats(values.into_iter().map(f64::from).collect()),
+            Values::Int8(values) => Entries::Integers(values.into_iter().map(i64::from).collect()),
         }
     }
 }

@@ -233,7 +233,7 @@ impl Listing {
             Values::Signed(all) => Values::Signed(self.scatter(all, positions, options)?),
             Values::Big(all) => Values::Big(self.scatter(all, positions, options)?),
             Values::Float(all) => Values::Float(self.scatter(all, positions, options)?),
-            Values::Unsigned(_) => unreachable!("text is never collected as unsigned"),
+            _ => unreachable!("text is collected as no other kind"),
         })
     }
 

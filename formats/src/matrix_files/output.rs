@@ -88,7 +88,7 @@ fn check_content(matrix: &NumberMatrix, labels: &Labels) -> Result<(), Located> 
             return Err(Fault::LabelCount { found, expected, axis }.into());
         }
     }
-    if let Values::Float(values) = matrix.values()
+    if let Values::Float(values) = matrix.widened().values()
         && let Some(index) = npy::first_not_finite(values)
     {
         return Err(Fault::NotFinite.at(Place::Index { row: index / cols, col: index % cols }));
@@ -107,9 +107,9 @@ pub(super) enum WordType {
 impl WordType {
     fn of(values: &Values) -> Result<Self, Fault> {
         match values {
-            Values::Signed(_) => Ok(Self::Signed),
+            Values::Signed(_) | Values::Int8(_) => Ok(Self::Signed),
             Values::Unsigned(_) => Ok(Self::Unsigned),
-            Values::Float(_) => Ok(Self::Float),
+            Values::Float(_) | Values::Float32(_) => Ok(Self::Float),
             Values::Big(all) if all.iter().all(|v| v.to_i64().is_some()) => Ok(Self::Signed),
             Values::Big(all) if all.iter().all(|v| v.to_u64().is_some()) => Ok(Self::Unsigned),
             Values::Big(_) => Err(Fault::IntegersTooWide),
@@ -123,6 +123,10 @@ pub(super) fn append_value(line: &mut Vec<u8>, values: &Values, index: usize) ->
         Values::Signed(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
         Values::Unsigned(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
         Values::Float(all) => line.write_all(ryu::Buffer::new().format(all[index]).as_bytes()),
+        Values::Float32(all) => {
+            line.write_all(ryu::Buffer::new().format(f64::from(all[index])).as_bytes())
+        }
+        Values::Int8(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
         Values::Big(all) => write!(line, "{}", all[index]),
     }
 }

@@ -7,6 +7,8 @@ use sdmm_algebra::Field;
 use sdmm_schemes::Side;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
+use super::NumberOptions;
+
 /// An entry of an input. Rows and columns count from 0, and are shown from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Position {
@@ -33,6 +35,11 @@ pub enum NumberError {
     UnknownMode(String),
     #[error("the tolerance must be a positive number, such as 1e-9")]
     BadTolerance,
+    #[error(
+        "the digits must be from 1 to {}, which is all that results in 64-bit floats can be sure to have",
+        NumberOptions::MAX_DIGITS
+    )]
+    BadDigits,
     #[error("{0}: NaN, infinite or too large for a float; replace it")]
     NotFinite(Position),
     #[error("{0}: not an integer")]

@@ -62,6 +62,7 @@ impl Sizes {
 
 impl Integers {
     pub fn new(matrix: &NumberMatrix, side: Side) -> Result<Self, NumberError> {
+        let matrix = &matrix.widened();
         let matrix = match matrix.values() {
             Values::Float(floats) => matrix.with_values(from_floats(matrix, floats, side)?),
             _ => matrix.clone(),
@@ -148,7 +149,7 @@ impl WordIntegers {
                 }
             }
             Values::Unsigned(values) => out.copy_from_slice(&values[start..][..out.len()]),
-            Values::Big(_) | Values::Float(_) => unreachable!("these are not words"),
+            _ => unreachable!("these are not words"),
         }
     }
 }

@@ -16,6 +16,10 @@ pub enum Values {
     Unsigned(Vec<u64>),
     Big(Vec<BigInt>),
     Float(Vec<f64>),
+    /// Floats as embeddings and model weights are kept, which are placed with no wider copy.
+    Float32(Vec<f32>),
+    /// Integers as quantised weights are kept, which are placed with no wider copy.
+    Int8(Vec<i8>),
 }
 
 /// Values of the same kind, made from the old ones by an expression that suits every kind.
@@ -26,6 +30,8 @@ macro_rules! rearranged {
             Values::Unsigned($values) => Values::Unsigned($new),
             Values::Big($values) => Values::Big($new),
             Values::Float($values) => Values::Float($new),
+            Values::Float32($values) => Values::Float32($new),
+            Values::Int8($values) => Values::Int8($new),
         }
     };
 }
@@ -40,16 +46,19 @@ impl Values {
                 values.iter().map(|x| x.to_f64().unwrap_or(f64::INFINITY)).collect()
             }
             Self::Float(values) => Cow::Borrowed(values),
+            Self::Float32(values) => values.iter().map(|&x| f64::from(x)).collect(),
+            Self::Int8(values) => values.iter().map(|&x| f64::from(x)).collect(),
         }
     }
 
-    /// `None` for floats.
+    /// The same numbers as integers of any length, or `None` for floats.
     pub fn to_integers(&self) -> Option<Cow<'_, [BigInt]>> {
         match self {
             Self::Signed(values) => Some(values.iter().map(|&x| x.into()).collect()),
             Self::Unsigned(values) => Some(values.iter().map(|&x| x.into()).collect()),
             Self::Big(values) => Some(Cow::Borrowed(values)),
-            Self::Float(_) => None,
+            Self::Int8(values) => Some(values.iter().map(|&x| x.into()).collect()),
+            Self::Float(_) | Self::Float32(_) => None,
         }
     }
 
@@ -68,6 +77,8 @@ impl Values {
             Self::Unsigned(values) => values.len(),
             Self::Big(values) => values.len(),
             Self::Float(values) => values.len(),
+            Self::Float32(values) => values.len(),
+            Self::Int8(values) => values.len(),
         }
     }
 }
@@ -95,7 +106,7 @@ impl NumberMatrix {
 
     /// Marks floats as rounded from longer numbers, and so not exact even where whole.
     pub fn into_rounded(self) -> Self {
-        Self { rounded: matches!(*self.values, Values::Float(_)), ..self }
+        Self { rounded: matches!(*self.values, Values::Float(_) | Values::Float32(_)), ..self }
     }
 
     pub fn is_rounded(&self) -> bool {
@@ -107,6 +118,7 @@ impl NumberMatrix {
         let whole = |x: &f64| x.abs() <= (1u64 << 53) as f64 && *x as i64 as f64 == *x;
         match self.values() {
             Values::Float(values) => !self.rounded && values.iter().all(whole),
+            Values::Float32(values) => !self.rounded && values.iter().all(|&x| whole(&x.into())),
             _ => true,
         }
     }
@@ -114,6 +126,20 @@ impl NumberMatrix {
     /// As many other entries, in the same shape.
     pub(super) fn with_values(&self, values: Values) -> Self {
         Self { values: Arc::new(values), ..*self }
+    }
+
+    /// The same numbers with 32-bit floats and 8-bit integers widened to 64 bits. Other kinds are
+    /// shared and not copied.
+    pub fn widened(&self) -> Self {
+        match self.values() {
+            Values::Float32(values) => {
+                self.with_values(Values::Float(values.iter().map(|&x| x.into()).collect()))
+            }
+            Values::Int8(values) => {
+                self.with_values(Values::Signed(values.iter().map(|&x| x.into()).collect()))
+            }
+            _ => self.clone(),
+        }
     }
 
     /// The same entries in one row.
@@ -140,6 +166,16 @@ impl NumberMatrix {
     pub fn transposed(&self) -> Self {
         let values = rearranged!(self.values(), |values| transpose(values, self.cols));
         Self { rows: self.cols, cols: self.rows, ..self.with_values(values) }
+    }
+
+    /// A copy of these rows and columns. There is at least one of each.
+    pub fn part(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        assert!(!rows.is_empty() && !cols.is_empty(), "a part is not empty");
+        let values = rearranged!(self.values(), |values| {
+            let pieces = rows.clone().map(|row| &values[row * self.cols..][cols.clone()]);
+            pieces.collect::<Vec<_>>().concat()
+        });
+        Self { rows: rows.len(), cols: cols.len(), ..self.with_values(values) }
     }
 
     /// These rows, in this order. There is at least one, and none comes twice.
@@ -181,30 +217,12 @@ fn transpose<T: Clone + Default>(values: &[T], cols: usize) -> Vec<T> {
 /// Where the floats came from is left out, so that a matrix equals itself read back from text.
 impl PartialEq for NumberMatrix {
     fn eq(&self, other: &Self) -> bool {
-        self.cols == other.cols && self.values == other.values
+        self.cols == other.cols && self.widened().values == other.widened().values
     }
 }
 
 impl fmt::Debug for NumberMatrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Matrix({}x{}, entries hidden)", self.rows, self.cols)
-    }
-}
-
-impl NumberMatrix {
-    /// A copy of these rows and columns.
-    pub fn part(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        fn cut<T: Clone>(all: &[T], width: usize, [rows, cols]: &[Range<usize>; 2]) -> Vec<T> {
-            rows.clone().map(|row| &all[row * width..][cols.clone()]).collect::<Vec<_>>().concat()
-        }
-        let (size, span) = ((rows.len(), cols.len()), [rows, cols]);
-        let values = match self.values() {
-            Values::Signed(all) => Values::Signed(cut(all, self.cols(), &span)),
-            Values::Unsigned(all) => Values::Unsigned(cut(all, self.cols(), &span)),
-            Values::Big(all) => Values::Big(cut(all, self.cols(), &span)),
-            Values::Float(all) => Values::Float(cut(all, self.cols(), &span)),
-        };
-        let part = Self::new(size.0, size.1, values).expect("a part is not empty");
-        if self.is_rounded() { part.into_rounded() } else { part }
     }
 }

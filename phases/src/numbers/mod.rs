@@ -50,6 +50,55 @@ impl FromStr for NumberMode {
     }
 }
 
+/// Which way a placed matrix P, as it is stored, multiplies an operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Direction {
+    /// P·X, where X has a row for each column of P.
+    Forward,
+    /// Pᵀ·Y, where Y has a row for each row of P.
+    Transposed,
+}
+
+impl Direction {
+    /// Both directions, in the order of their discriminants.
+    pub const BOTH: [Self; 2] = [Self::Forward, Self::Transposed];
+
+    /// The other direction.
+    pub fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Transposed,
+            Self::Transposed => Self::Forward,
+        }
+    }
+}
+
+/// How the user wants numbers understood, and how accurate a product of decimals must be.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct NumberOptions {
+    /// Whether entries are integers, decimals or residues.
+    pub mode: NumberMode,
+    /// The most that a product's error bound may be.
+    pub tolerance: Option<f64>,
+    /// The least that a product's [`ErrorBounds::digits`] may be.
+    pub digits: Option<u32>,
+}
+
+impl NumberOptions {
+    /// The most digits that can be promised of a result in 64-bit floats.
+    pub const MAX_DIGITS: u32 = 14;
+
+    /// Refuses a demand that no product could meet.
+    pub fn check(&self) -> Result<(), NumberError> {
+        if self.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
+            return Err(NumberError::BadTolerance);
+        }
+        if self.digits.is_some_and(|digits| !(1..=Self::MAX_DIGITS).contains(&digits)) {
+            return Err(NumberError::BadDigits);
+        }
+        Ok(())
+    }
+}
+
 /// A and B, checked and measured, but not yet tied to a field.
 pub struct Operands {
     shape: Shape,

@@ -36,6 +36,12 @@ pub(in crate::matrix_files) fn write(
         Values::Signed(values) => out.write_all(bytemuck::cast_slice(values)),
         Values::Unsigned(values) => out.write_all(bytemuck::cast_slice(values)),
         Values::Float(values) => out.write_all(bytemuck::cast_slice(values)),
+        Values::Float32(values) => {
+            values.iter().try_for_each(|&x| out.write_all(&f64::from(x).to_ne_bytes()))
+        }
+        Values::Int8(values) => {
+            values.iter().try_for_each(|&x| out.write_all(&i64::from(x).to_ne_bytes()))
+        }
         Values::Big(values) => values.iter().try_for_each(|value| {
             let magnitude = value.iter_u64_digits().next().unwrap_or(0);
             let negative = value.sign() == Sign::Minus;
