@@ -85,8 +85,13 @@ impl Problem for Refusal {
 
 impl Error {
     fn of(kind: ErrorKind, problem: impl Problem) -> Self {
-        let (place, wording) = (String::new(), Wording::Library);
-        Self { kind, place, problem: Arc::new(problem), wording, faulty_workers: vec![] }
+        Self {
+            kind,
+            place: String::new(),
+            faulty_workers: problem.faulty_workers(),
+            problem: Arc::new(problem),
+            wording: Wording::Library,
+        }
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
@@ -151,25 +156,18 @@ impl std::error::Error for Error {
     }
 }
 
-/// Turns the inner crates' errors into ours. A `From` would make their types public.
-pub(crate) trait Lift<T> {
-    fn lift(self) -> Result<T>;
-}
-
-impl<T, E: Into<sdmm_runtime::Error>> Lift<T> for std::result::Result<T, E> {
-    fn lift(self) -> Result<T> {
-        self.map_err(|error| {
-            let error = error.into();
-            let kind = match error.blame() {
-                Blame::Input => ErrorKind::Input,
-                Blame::Audit => ErrorKind::Audit,
-                Blame::Store => ErrorKind::Store,
-                Blame::Workers => ErrorKind::Workers,
-                Blame::System => ErrorKind::System,
-                Blame::Interrupted => ErrorKind::Interrupted,
-            };
-            let faulty_workers = error.faulty().iter().map(|faulty| faulty.worker).collect();
-            Error { faulty_workers, ..Error::of(kind, error) }
-        })
+/// Lets `?` turn any inner crate's error into ours. Those types are no part of the interface.
+#[doc(hidden)]
+impl<P: Problem> From<P> for Error {
+    fn from(problem: P) -> Self {
+        let kind = match problem.blame() {
+            Blame::Input => ErrorKind::Input,
+            Blame::Audit => ErrorKind::Audit,
+            Blame::Store => ErrorKind::Store,
+            Blame::Workers => ErrorKind::Workers,
+            Blame::System => ErrorKind::System,
+            Blame::Interrupted => ErrorKind::Interrupted,
+        };
+        Self::of(kind, problem)
     }
 }

@@ -135,6 +135,10 @@ impl Problem for Error {
         }
     }
 
+    fn faulty_workers(&self) -> Vec<usize> {
+        self.faulty().iter().map(|faulty| faulty.worker).collect()
+    }
+
     fn explain(&self, terms: &dyn Terms) -> String {
         let remedies = net::remedies(self.faulty(), terms);
         let cure = match self {

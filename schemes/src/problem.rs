@@ -33,6 +33,11 @@ pub trait Problem: std::error::Error + Send + Sync + 'static {
         None
     }
 
+    /// The numbers of the workers at fault, if the error is theirs.
+    fn faulty_workers(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The cause and the cure.
     fn explain(&self, terms: &dyn Terms) -> String {
         self.cure(terms).map_or_else(|| self.to_string(), |cure| format!("{self}; {cure}"))

@@ -10,7 +10,7 @@ use sdmm_phases::offline::InsecureFlaw;
 use sdmm_schemes::proof::{self, AuditOptions};
 use sdmm_schemes::scheme;
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::report::AuditReport;
 use crate::report::pictures::write_svg;
 use crate::{Client, Job, Matrix, Numbers, Scheme};
@@ -144,7 +144,7 @@ impl Scheme {
     fn audited(&self) -> Result<(Arc<scheme::Scheme>, Option<usize>)> {
         let mut asked = self.clone();
         let coalition_size = asked.given.as_ref().and_then(|_| asked.request.t.take());
-        Ok((asked.choice()?.scheme(None).lift()?, coalition_size))
+        Ok((asked.choice()?.scheme(None)?, coalition_size))
     }
 }
 
@@ -185,10 +185,8 @@ impl Client {
         let Inquiry { scheme, options, enumerate, records } = inquiry;
         let session = self.session(&job.session)?;
         let mut report = AuditReport::new(&session, scheme.clone(), options)?;
-        report.enumeration =
-            enumerate.then(|| session.enumerate_masks(scheme)).transpose().lift()?;
-        report.live =
-            (!records.is_empty()).then(|| session.test_views(records)).transpose().lift()?;
+        report.enumeration = enumerate.then(|| session.enumerate_masks(scheme)).transpose()?;
+        report.live = (!records.is_empty()).then(|| session.test_views(records)).transpose()?;
         Ok(report)
     }
 
@@ -198,7 +196,7 @@ impl Client {
         records: Vec<Arc<JobRecord>>,
         workers: Vec<usize>,
     ) -> Result<Vec<Leak>> {
-        self.session(&Default::default())?.attack(records, workers).lift()
+        Ok(self.session(&Default::default())?.attack(records, workers)?)
     }
 
     /// Runs jobs on made-up data, whose point is to watch any scheme at work. There are none if it
@@ -279,7 +277,7 @@ impl Audit {
     /// whether there was one.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<bool> {
         let written = self.0.sound().map(|sound| scheme_file::write(path.as_ref(), sound));
-        Ok(written.transpose().lift()?.is_some())
+        Ok(written.transpose()?.is_some())
     }
 
     /// What `sdmm audit --json` prints.

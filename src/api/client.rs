@@ -8,7 +8,7 @@ use sdmm_phases::numbers::Operands;
 use sdmm_runtime::{Actors, Session, SessionOptions};
 
 use super::matrix::aligned;
-use crate::error::{Lift, Result};
+use crate::error::Result;
 use crate::{Job, Matrix, Product};
 
 /// Runs jobs, and keeps its threads, its proofs and its connections from one to the next.
@@ -42,16 +42,15 @@ impl Client {
     }
 
     pub(crate) fn session(&self, options: &SessionOptions) -> Result<Session> {
-        self.0.session(options.clone()).lift()
+        Ok(self.0.session(options.clone())?)
     }
 
     /// The product of `a` and `b`: right within its error bound, or refused.
     pub fn multiply(&self, job: &Job, a: &Matrix, b: &Matrix) -> Result<Product> {
         let order = job.order()?;
         let ([a, b], warnings) = aligned(a, b)?;
-        let operands =
-            Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance).lift()?;
-        let mut outcome = self.session(&job.session)?.multiply(&order, &operands).lift()?;
+        let operands = Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance)?;
+        let mut outcome = self.session(&job.session)?.multiply(&order, &operands)?;
         outcome.warnings.extend(warnings);
         outcome.warnings.extend(job.cautions(&outcome.scheme));
         let product = Product::new(&order, outcome, &a, &b);
@@ -67,5 +66,5 @@ impl fmt::Debug for Client {
 
 /// Refuses work that this machine has no memory for.
 pub(crate) fn check_memory(what: &str, bytes: u64) -> Result<()> {
-    sdmm_runtime::memory::check(what, bytes).lift()
+    Ok(sdmm_runtime::memory::check(what, bytes)?)
 }

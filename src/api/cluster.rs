@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sdmm_runtime::net::Checkup;
 
-use crate::error::{Lift, Result};
+use crate::error::Result;
 
 /// Workers on other machines.
 ///
@@ -28,7 +28,7 @@ pub struct Cluster(pub(crate) sdmm_runtime::Cluster);
 impl Cluster {
     /// Reads a cluster file and the keys that it names. Nothing is contacted yet.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        sdmm_runtime::Cluster::read(path.as_ref()).map(Self).lift()
+        Ok(Self(sdmm_runtime::Cluster::read(path.as_ref())?))
     }
 
     /// Lists one more worker in a cluster file, which is made if need be, and returns its number.
@@ -49,12 +49,12 @@ impl Cluster {
         certificate: &Path,
         identity: Option<&Path>,
     ) -> Result<(usize, bool)> {
-        sdmm_runtime::Cluster::add(file, (address, certificate), identity).lift()
+        Ok(sdmm_runtime::Cluster::add(file, (address, certificate), identity)?)
     }
 
     /// Asks every worker how it is, and waits 10 seconds for each. Nothing is spent.
     pub fn check(&self) -> Result<Vec<WorkerHealth>> {
-        Ok(self.0.check().lift()?.into_iter().map(WorkerHealth).collect())
+        Ok(self.0.check()?.into_iter().map(WorkerHealth).collect())
     }
 
     /// Says that this many of its workers may collude, as `colluders` does in the file: the
@@ -74,7 +74,7 @@ impl WorkerHealth {
     /// An error that names those who are unwell, if any is.
     pub(crate) fn verdict(all: &[Self]) -> Result<()> {
         let faulty: Vec<_> = all.iter().filter_map(|health| health.0.fault.clone()).collect();
-        if faulty.is_empty() { Ok(()) } else { Err(sdmm_runtime::Error::Unwell(faulty)).lift() }
+        if faulty.is_empty() { Ok(()) } else { Err(sdmm_runtime::Error::Unwell(faulty).into()) }
     }
 
     /// Its address in the cluster file.

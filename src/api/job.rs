@@ -14,7 +14,7 @@ use sdmm_schemes::proof::Gate;
 use sdmm_schemes::{Shape, scheme};
 
 use super::outputs::Outputs;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::{Client, Cluster, Matrix, Product, Scheme, Store};
 
 /// Multiplies with a small scheme, on workers in this process.
@@ -41,7 +41,7 @@ impl FromStr for Numbers {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        text.parse().map(Self).lift()
+        Ok(Self(text.parse()?))
     }
 }
 
@@ -167,7 +167,7 @@ impl Job {
     }
 
     pub(crate) fn insecure_dealer(mut self, flaw: Option<InsecureFlaw>) -> Result<Self> {
-        self.session.masks = flaw.map(MaskSource::insecure).transpose().lift()?.unwrap_or_default();
+        self.session.masks = flaw.map(MaskSource::insecure).transpose()?.unwrap_or_default();
         Ok(self)
     }
 
@@ -189,7 +189,7 @@ impl Job {
     /// The job as the actors take it, once all that can be checked without its inputs is.
     pub(crate) fn order(&self) -> Result<sdmm_runtime::Job> {
         let mut order = sdmm_runtime::Job { choice: self.asked().choice()?, ..self.job.clone() };
-        order.check().lift()?;
+        order.check()?;
         self.outputs.prepare(&mut order)?;
         Ok(order)
     }
@@ -238,13 +238,13 @@ impl Client {
         let order = job.order()?;
         let operands = inputs
             .map(|[a, b]| Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance));
-        let scheme = match operands.transpose().lift()?.filter(|_| order.store.is_none()) {
-            Some(operands) => self.session(&job.session)?.scheme_for(&order, &operands).lift()?,
-            None => order.choice.scheme(Some(shape)).lift()?,
+        let scheme = match operands.transpose()?.filter(|_| order.store.is_none()) {
+            Some(operands) => self.session(&job.session)?.scheme_for(&order, &operands)?,
+            None => order.choice.scheme(Some(shape))?,
         };
-        self.session(&job.session)?.clear(scheme.clone()).lift()?;
+        self.session(&job.session)?.clear(scheme.clone())?;
         let scheme = order.store.is_none().then_some(scheme);
-        scheme.iter().try_for_each(|scheme| order.check_workers(scheme)).lift()?;
+        scheme.iter().try_for_each(|scheme| order.check_workers(scheme))?;
         Ok(scheme)
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use sdmm_runtime::net::{self, Identity, Role};
 
-use crate::error::{Lift, Result};
+use crate::error::Result;
 
 /// The public half of a user's or a worker's keys, which the other side pins.
 ///
@@ -22,7 +22,7 @@ pub struct Certificate {
 
 impl Certificate {
     fn create(name: &Path, role: Role, days: u32) -> Result<Self> {
-        Identity::create(name, role, days).lift()?;
+        Identity::create(name, role, days)?;
         Self::read(&Identity::paths(name)[1])
     }
 
@@ -38,10 +38,7 @@ impl Certificate {
 
     /// Reads a `.crt` file.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self {
-            parsed: net::Certificate::read(path.as_ref()).lift()?,
-            path: path.as_ref().into(),
-        })
+        Ok(Self { parsed: net::Certificate::read(path.as_ref())?, path: path.as_ref().into() })
     }
 
     /// Its file.

@@ -13,7 +13,7 @@ use sdmm_phases::numbers::{MAX_ENTRIES, NumberMatrix, Values};
 
 use super::client::check_memory;
 use crate::ReadOptions;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 
 /// A matrix of integers or floats, in row-major order. `Debug` shows only its shape.
 #[derive(Clone)]
@@ -188,7 +188,7 @@ impl Matrix {
 
     /// Writes atomically, as `.csv`, `.tsv`, `.txt`, `.npy` or `.mtx`.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        matrix_files::write(path.as_ref(), self.numbers(), &self.0.labels, self.0.is_vector).lift()
+        Ok(matrix_files::write(path.as_ref(), self.numbers(), &self.0.labels, self.0.is_vector)?)
     }
 
     /// The number of rows.

@@ -9,7 +9,7 @@ use sdmm_phases::numbers::NumberMatrix;
 use sdmm_runtime::Job;
 use sdmm_schemes::Side;
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::{Matrix, Product};
 
 /// Where a job's results go. They are checked before the job, so that no bundle is wasted.
@@ -36,10 +36,10 @@ fn located(path: &Path) -> Option<PathBuf> {
 impl Outputs {
     pub fn prepare(&self, job: &mut Job) -> Result<()> {
         if let Some(path) = &self.product {
-            job.words_only = !matrix_files::check_output(path).lift()?.holds_any_integer();
+            job.words_only = !matrix_files::check_output(path)?.holds_any_integer();
         }
         if let Some(path) = &self.bounds {
-            matrix_files::check_output(path).lift()?;
+            matrix_files::check_output(path)?;
             if self.product.as_deref().is_some_and(|product| located(product) == located(path)) {
                 return Err(Error::curable("the bounds would overwrite the product", |terms| {
                     format!("give {} a file of its own", terms.option("bounds"))
@@ -53,7 +53,7 @@ impl Outputs {
                     folder.display()
                 ))
             })?;
-            matrix_files::check_output(&transcript_file(folder, 0, Side::A)).lift()?;
+            matrix_files::check_output(&transcript_file(folder, 0, Side::A))?;
             job.keep_views = true;
         }
         Ok(())

@@ -15,7 +15,7 @@ pub(crate) use sdmm_storage::handle::{Handle, is_handle};
 use serde_json::Value;
 
 use super::matrix::aligned;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::report::placed;
 use crate::{Client, Cluster, Job, Matrix, Product, ReadOptions, Store};
 
@@ -72,7 +72,7 @@ impl Client {
         path: &Path,
         transpose: bool,
     ) -> Result<Option<Placed>> {
-        let Some(file) = NpyBands::open(path).lift()? else { return Ok(None) };
+        let Some(file) = NpyBands::open(path)? else { return Ok(None) };
         let (rows, cols) =
             if transpose { (file.cols(), file.rows()) } else { (file.rows(), file.cols()) };
         let read = Box::new(move |rows, cols| {
@@ -97,10 +97,9 @@ impl Client {
     }
 
     fn place_source(&self, job: &Job, source: PartReader) -> Result<Placed> {
-        Shape::new(source.rows, source.cols, 1).lift()?;
+        Shape::new(source.rows, source.cols, 1)?;
         let (order, numbers) = (job.order()?, (job.numbers.0, job.tolerance));
-        let (resident, placing) =
-            self.session(&job.session)?.place(&order, source, numbers).lift()?;
+        let (resident, placing) = self.session(&job.session)?.place(&order, source, numbers)?;
         Ok(Placed::new(self, job.clone(), resident, Some(placing)))
     }
 
@@ -110,13 +109,13 @@ impl Client {
         job: &Job,
         size: (usize, usize),
     ) -> Result<Arc<sdmm_schemes::scheme::Scheme>> {
-        Ok(self.session(&job.session)?.geometry(&job.order()?, None, size).lift()?.scheme)
+        Ok(self.session(&job.session)?.geometry(&job.order()?, None, size)?.scheme)
     }
 
     /// Opens what [`Placed::save`] wrote. The handle knows its cluster file and its store; the job
     /// may name them if they have moved. A product is refused if the job asks for a higher T.
     pub fn open_placed(&self, job: &Job, handle: impl AsRef<Path>) -> Result<Placed> {
-        let resident = Resident::open(handle.as_ref()).lift()?;
+        let resident = Resident::open(handle.as_ref())?;
         let whereabouts = &resident.handle.whereabouts;
         let cluster = whereabouts.cluster.as_ref().filter(|_| job.job.cluster.is_none());
         let store = whereabouts.store.as_ref().filter(|_| job.job.store.is_none());
@@ -186,9 +185,8 @@ impl Placed {
         let (outline, b, warnings) = self.matched(b)?;
         let (session, numbers) =
             (self.client.session(&job.session)?, (job.numbers.0, job.tolerance));
-        let mut outcome = session
-            .apply(&self.resident, &order, self.is_transposed, b.numbers(), numbers)
-            .lift()?;
+        let mut outcome =
+            session.apply(&self.resident, &order, self.is_transposed, b.numbers(), numbers)?;
         outcome.warnings.extend(warnings);
         job.outputs.write(Product::new(&order, outcome, &outline, &b))
     }
@@ -209,7 +207,7 @@ impl Placed {
     /// in this direction with up to this many `columns`. Returns their ids.
     pub fn precompute(&self, columns: usize, count: usize) -> Result<Vec<String>> {
         let session = self.client.session(&self.job.session)?;
-        session.deal_for(&self.resident, &self.order()?, self.is_transposed, columns, count).lift()
+        Ok(session.deal_for(&self.resident, &self.order()?, self.is_transposed, columns, count)?)
     }
 
     pub(crate) fn precompute_reported(
@@ -225,12 +223,12 @@ impl Placed {
     /// Writes a handle that only its owner can read. It opens as the matrix that was placed, never
     /// as its transpose. It is secret: it holds a sketch of the matrix.
     pub fn save(&self, handle: impl AsRef<Path>) -> Result<()> {
-        self.resident.save(handle.as_ref()).lift()
+        Ok(self.resident.save(handle.as_ref())?)
     }
 
     /// Frees the shares, destroys any stored masks, and returns how many workers still had a share.
     pub fn release(&self) -> Result<usize> {
-        self.client.session(&self.job.session)?.release(&self.resident, &self.job.job).lift()
+        Ok(self.client.session(&self.job.session)?.release(&self.resident, &self.job.job)?)
     }
 
     /// What the user should know of the placing.

@@ -6,7 +6,7 @@ use sdmm_formats::matrix_files::{self, DecimalMark, Presence, Selection};
 use sdmm_phases::numbers::NumberMode;
 
 use super::client::check_memory;
-use crate::error::{Lift, Result};
+use crate::error::Result;
 use crate::{Matrix, Numbers};
 
 /// How to read a matrix file. Whatever is left unset is worked out from the file.
@@ -87,6 +87,6 @@ impl ReadOptions {
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Matrix> {
         let has_memory = |bytes| bytes < 1 << 24 || check_memory("the matrix", bytes).is_ok();
         let options = matrix_files::ReadOptions { has_memory: Some(has_memory), ..self.0.clone() };
-        matrix_files::read(path.as_ref(), &options).map(Matrix).lift()
+        Ok(Matrix(matrix_files::read(path.as_ref(), &options)?))
     }
 }

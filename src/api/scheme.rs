@@ -7,7 +7,7 @@ use std::sync::Arc;
 use sdmm_schemes::plan::{self, Choice, Request};
 use sdmm_schemes::scheme;
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 pub use plans::{Plan, Sweep};
 use written::Written;
 
@@ -20,21 +20,15 @@ mod written;
 pub struct Field(sdmm_algebra::Field);
 
 impl Field {
-    fn lift(
-        made: std::result::Result<sdmm_algebra::Field, sdmm_algebra::FieldError>,
-    ) -> Result<Self> {
-        made.map(Self).map_err(sdmm_schemes::Error::from).lift()
-    }
-
     /// Fails unless `modulus` is an odd prime.
     pub fn prime(modulus: u64) -> Result<Self> {
-        Self::lift(sdmm_algebra::Field::prime(modulus))
+        Ok(Self(sdmm_algebra::Field::prime(modulus).map_err(sdmm_schemes::Error::Field)?))
     }
 
     /// Any arkworks 0.6 prime field of up to 256 bits. Above 64 bits, `sdmm worker` and the
     /// command line know only BN254 and BLS12-381.
     pub fn arkworks<F: ark_ff::PrimeField>() -> Result<Self> {
-        Self::lift(sdmm_algebra::Field::arkworks::<F>())
+        Ok(Self(sdmm_algebra::Field::arkworks::<F>().map_err(sdmm_schemes::Error::Field)?))
     }
 
     /// The prime.
@@ -47,7 +41,7 @@ impl FromStr for Field {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Self::lift(text.parse())
+        Ok(Self(text.parse().map_err(sdmm_schemes::Error::Field)?))
     }
 }
 
@@ -78,7 +72,7 @@ impl FromStr for Family {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        text.parse().map(Self).lift()
+        Ok(Self(text.parse()?))
     }
 }
 
@@ -219,7 +213,7 @@ impl Scheme {
     }
 
     pub(crate) fn choice(&self) -> Result<Choice> {
-        self.request.check().lift()?;
+        self.request.check()?;
         let given = match &self.given {
             None => return Ok(Choice::Planned(self.request.clone())),
             Some(Given::Built(scheme)) => scheme.clone(),

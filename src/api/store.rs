@@ -11,7 +11,7 @@ use sdmm_schemes::proof::{Gate, clear};
 use sdmm_schemes::{Shape, scheme};
 use sdmm_storage::store::{self, Entry, PlacedLabel, State};
 
-use crate::error::{Lift, Result};
+use crate::error::Result;
 use crate::{Client, Job, Scheme};
 
 /// A folder of single-use bundles, which any number of processes may share.
@@ -64,12 +64,12 @@ impl Inventory {
 impl Store {
     /// The folder is made when the first bundle is added.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        store::Store::open(path.as_ref()).map(Self).lift()
+        Ok(Self(store::Store::open(path.as_ref())?))
     }
 
     /// The bundles that are not spent, nor known to be damaged.
     pub fn available(&self) -> Result<usize> {
-        self.0.available().lift()
+        Ok(self.0.available()?)
     }
 
     /// Accepts a store that was really moved, by copying, as the only one left. Returns how many
@@ -77,28 +77,28 @@ impl Store {
     ///
     /// If another copy has been used since, or ever is, the same masks hide two inputs.
     pub fn adopt(&self) -> Result<usize> {
-        self.0.adopt().lift()
+        Ok(self.0.adopt()?)
     }
 
     /// From the labels alone.
     pub(crate) fn list(&self) -> Result<Inventory> {
-        Ok(Inventory { bundles: self.0.list().lift()?, placed: self.0.list_placed().lift()? })
+        Ok(Inventory { bundles: self.0.list()?, placed: self.0.list_placed()? })
     }
 
     /// Reads and authenticates everything.
     pub(crate) fn verify(&self) -> Result<Inventory> {
-        Ok(Inventory { bundles: self.0.verify().lift()?, placed: self.0.verify_placed().lift()? })
+        Ok(Inventory { bundles: self.0.verify()?, placed: self.0.verify_placed()? })
     }
 
     /// Fails if anything is a copy or is damaged.
     pub(crate) fn judge(&self, Inventory { bundles, placed }: &Inventory) -> Result<()> {
-        self.0.judge(bundles).and_then(|()| self.0.judge(placed)).lift()
+        Ok(self.0.judge(bundles).and_then(|()| self.0.judge(placed))?)
     }
 
     /// Returns how many bundles went.
     pub(crate) fn purge(&self, only_damaged: bool) -> Result<usize> {
         let doomed = if only_damaged { self.verify()?.only_damaged() } else { self.list()? };
-        Ok(self.0.purge(&doomed.bundles).lift()? + self.0.purge_placed(&doomed.placed).lift()?)
+        Ok(self.0.purge(&doomed.bundles)? + self.0.purge_placed(&doomed.placed)?)
     }
 }
 
@@ -155,9 +155,9 @@ impl Precompute {
     /// Refuses a shape or a count that is too large.
     pub(crate) fn check(&self) -> Result<Shape> {
         let [m, n, p] = self.shape;
-        let shape = Shape::new(m, n, p).lift()?;
-        shape.check_size().lift()?;
-        Session::check_count(self.count).map(|()| shape).lift()
+        let shape = Shape::new(m, n, p)?;
+        shape.check_size()?;
+        Ok(Session::check_count(self.count).map(|()| shape)?)
     }
 
     /// Takes the gate, the progress and the interrupt of a job.
@@ -185,7 +185,7 @@ pub(crate) struct Stocking {
 
 impl Stocking {
     pub fn fill(&self) -> Result<Vec<String>> {
-        self.session.precompute(&self.stock, self.count).lift()
+        Ok(self.session.precompute(&self.stock, self.count)?)
     }
 
     pub fn refill(self) -> Result<Refill> {
@@ -194,7 +194,7 @@ impl Stocking {
 
     /// `on_dealt` is told each new bundle's id.
     pub fn refill_telling(self, on_dealt: impl Fn(&str) + Send + Sync + 'static) -> Result<Refill> {
-        self.session.refill(self.stock, self.count, Arc::new(on_dealt)).lift()?;
+        self.session.refill(self.stock, self.count, Arc::new(on_dealt))?;
         Ok(Refill(self.session))
     }
 }
@@ -211,7 +211,7 @@ impl Client {
             request.dealing = Dealing::Ahead;
         }
         let session = self.session(&order.session)?;
-        let scheme = session.clear(choice.scheme(Some(shape)).lift()?).lift()?;
+        let scheme = session.clear(choice.scheme(Some(shape))?)?;
         let contents = if order.evaluated { Contents::Evaluated } else { Contents::MasksOnly };
         let stock = Stock { store: store.0.clone(), scheme, shape, contents };
         Ok(Stocking { session, stock, count: order.count })
@@ -234,12 +234,12 @@ pub struct Refill(Session);
 impl Refill {
     /// Or the error that ended it.
     pub(crate) fn is_running(&self) -> Result<bool> {
-        self.0.is_refilling().lift()
+        Ok(self.0.is_refilling()?)
     }
 
     /// Waits for the bundle being written, and reports the error if the dealer had failed.
     pub fn stop(self) -> Result<()> {
-        self.0.stop_refills().lift()
+        Ok(self.0.stop_refills()?)
     }
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use sdmm_runtime::net::{Identity, Limits, Role, Security, Server, Serving, Users};
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 
 /// A worker to host in this process, for users elsewhere.
 ///
@@ -118,10 +118,9 @@ impl Worker {
     /// Starts serving, on threads of its own.
     pub fn start(&self) -> Result<RunningWorker> {
         let server =
-            Server::bind(&self.address, self.security()?, self.limits, self.state.as_deref())
-                .lift()?;
-        let server = server.with_metrics(self.metrics.as_deref()).lift()?;
-        server.start(self.takes_signals).map(RunningWorker).lift()
+            Server::bind(&self.address, self.security()?, self.limits, self.state.as_deref())?;
+        let server = server.with_metrics(self.metrics.as_deref())?;
+        Ok(RunningWorker(server.start(self.takes_signals)?))
     }
 
     fn security(&self) -> Result<Security> {
@@ -138,8 +137,8 @@ impl Worker {
                 )
             }));
         };
-        let identity = Identity::read(name, Role::Worker).lift()?;
-        Ok(Security::Tls { identity, users: Users::read(&self.users).lift()? })
+        let identity = Identity::read(name, Role::Worker)?;
+        Ok(Security::Tls { identity, users: Users::read(&self.users)? })
     }
 }
 
@@ -161,7 +160,7 @@ impl RunningWorker {
     ///
     /// A damaged file is an error, and admits whom it did before; the other files take effect.
     pub fn reload(&self) -> Result<()> {
-        self.0.reload().lift()
+        Ok(self.0.reload()?)
     }
 
     /// Tells it to take no more jobs, and to end when the running ones have.
@@ -171,7 +170,7 @@ impl RunningWorker {
 
     /// Returns when it has ended.
     pub fn wait(&self) -> Result<()> {
-        self.0.wait().lift()
+        Ok(self.0.wait()?)
     }
 }
 

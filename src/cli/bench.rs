@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{Output, options};
 use crate::api::client::check_memory;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 
 #[derive(Subcommand)]
 pub(super) enum BenchCommand {
@@ -43,9 +43,8 @@ pub(super) enum BenchCommand {
 impl BenchCommand {
     pub fn run(self, output: Output) -> Result<()> {
         let Self::Kernel { size, shape, transpose_a, field, threads, kernel, repeats } = self;
-        let shape @ Shape { m, n, p } =
-            shape.map_or_else(|| Shape::new(size, size, size), Ok).lift()?;
-        shape.check_size().lift()?;
+        let shape @ Shape { m, n, p } = shape.map_or_else(|| Shape::new(size, size, size), Ok)?;
+        shape.check_size()?;
         let field = options::field(&field)?.unwrap_or_else(Field::m61);
         check_memory("the benchmark", (m * n + n * p + m * p) as u64 * 16 * field.width() as u64)?;
         let kernels = Kernel::available();

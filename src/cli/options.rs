@@ -8,7 +8,6 @@ use clap::Args;
 use sdmm_schemes::plan::{Family, Request};
 use sdmm_schemes::proof::DEFAULT_BUDGET;
 
-use crate::error::Lift;
 use crate::{Cluster, Error, Job, Result, Scheme};
 
 /// A number, or for `plan` a range such as `1..16`, with both ends.
@@ -141,7 +140,7 @@ impl SchemeOptions {
 }
 
 pub(super) fn field(name: &str) -> Result<Option<sdmm_algebra::Field>> {
-    (name != "auto").then(|| name.parse().map_err(sdmm_schemes::Error::Field)).transpose().lift()
+    Ok((name != "auto").then(|| name.parse().map_err(sdmm_schemes::Error::Field)).transpose()?)
 }
 
 #[derive(Args)]

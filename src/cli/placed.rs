@@ -12,7 +12,6 @@ use super::options::{self, GateOptions, SchemeOptions};
 use super::progress::Bar;
 use super::reading::Reading;
 use crate::api::placed::{Handle, is_handle};
-use crate::error::Lift;
 use crate::report::note;
 use crate::report::store::plural;
 use crate::{Client, Cluster, Job, Numbers, Result, Store};
@@ -58,7 +57,7 @@ impl PlaceCommand {
             .with(self.store.as_ref().map(Store::open).transpose()?.as_ref(), Job::store)
             .with(self.timeout, Job::timeout)
             .with(self.tolerance, Job::tolerance);
-        Handle::check_writable(&self.output).lift()?;
+        Handle::check_writable(&self.output)?;
         let replaces_one = is_handle(&self.output);
         let streamed = self
             .reading

@@ -14,7 +14,6 @@ use serde_json::json;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::worker::Quota;
-use crate::error::Lift;
 use crate::report::{note, print};
 use crate::{Certificate, Error, ErrorKind, Result};
 
@@ -68,7 +67,7 @@ impl Up {
         if !file.exists() {
             return Ok(None);
         }
-        let earlier = cluster_file::read(file).lift()?;
+        let earlier = cluster_file::read(file)?;
         let is_ours = |(number, (address, certificate)): (usize, &(String, PathBuf))| {
             address.starts_with(HOST) && certificate.ends_with(format!("worker-{number}.crt"))
         };
@@ -131,9 +130,9 @@ impl Up {
             return Ok(());
         }
         let mut roster = Roster::new(&file, floor);
-        roster.name_user(&folder.join("user")).lift()?;
-        members.iter().try_for_each(|(address, pin)| roster.add(address, pin.path())).lift()?;
-        roster.save().lift()?;
+        roster.name_user(&folder.join("user"))?;
+        members.iter().try_for_each(|(address, pin)| roster.add(address, pin.path()))?;
+        roster.save()?;
 
         note(
             "workers on one machine give no privacy, since it sees every share; stop them with Ctrl-C",

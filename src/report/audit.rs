@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::pictures::{leak_bars, leak_figure};
 use super::{merged, points, scheme_json};
-use crate::error::{Lift, Result};
+use crate::error::Result;
 
 #[derive(Debug)]
 pub(crate) struct AuditReport {
@@ -32,7 +32,7 @@ fn count(coalitions: f64) -> String {
 impl AuditReport {
     pub fn new(session: &Session, scheme: Arc<Scheme>, options: AuditOptions) -> Result<Self> {
         let list_all = options.list_all;
-        let audit = session.audit(scheme.clone(), options).lift()?;
+        let audit = session.audit(scheme.clone(), options)?;
         let leaks =
             audit.verdict() == Verdict::Insecure && audit.coalition_size <= scheme.colluders();
         let needs_repair = leaks || !audit.decodable;

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::report::note;
 use crate::{Client, Cluster, Job, Store, Wording};
 use check::Checker;
@@ -32,7 +32,7 @@ pub(crate) struct StepReport {
 }
 
 pub(crate) fn run(path: &Path, setting: Setting, mut report: impl FnMut(StepReport)) -> Result<()> {
-    let script = parse::read(path).lift()?;
+    let script = parse::read(path)?;
     let named_store = setting.store.or(script.store);
     let precomputes = script
         .steps

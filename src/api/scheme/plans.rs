@@ -11,7 +11,7 @@ use sdmm_schemes::scheme::Partition;
 use sdmm_schemes::tables::{PaperFacts, Sizes};
 
 use super::{Field, Scheme};
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::report::pictures::{Colour, html_table, workers_figure, write_svg};
 use crate::report::{PlanReport, SweepReport};
 
@@ -21,7 +21,7 @@ const FIGURE_COLLUDERS: std::ops::RangeInclusive<usize> = 15..=60;
 const MOST_PLANS: usize = 1024;
 
 fn checked(shape: Option<[usize; 3]>) -> Result<Shape> {
-    shape.map_or(Ok(ASSUMED_SHAPE), |[m, n, p]| Shape::new(m, n, p)).lift()
+    Ok(shape.map_or(Ok(ASSUMED_SHAPE), |[m, n, p]| Shape::new(m, n, p))?)
 }
 
 impl Scheme {
@@ -39,7 +39,7 @@ impl Scheme {
         let shape = checked(shape)?;
         let ranking = match self.choice()? {
             Choice::Given(scheme) => Ranking::of(scheme, shape, &self.request),
-            planned => planned.plan(Some(shape)).lift()?,
+            planned => planned.plan(Some(shape))?,
         };
         Ok(Plan { report: PlanReport::new(ranking), collusion: self.request.collusion })
     }
@@ -75,7 +75,7 @@ impl Plan {
 
     /// Writes a scheme file.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        scheme_file::write(path.as_ref(), &self.report.plan.scheme).lift()
+        Ok(scheme_file::write(path.as_ref(), &self.report.plan.scheme)?)
     }
 
     /// What `sdmm plan --json` prints.
@@ -166,7 +166,7 @@ impl Sweep {
         };
         let rows: Vec<_> = schemes.into_iter().zip(choices).map(plan).collect();
         if rows.iter().all(|(_, ranking)| ranking.is_err()) {
-            rows[0].1.clone().lift()?;
+            rows[0].1.clone()?;
         }
         Ok(Self(SweepReport::new(&rows)))
     }
@@ -192,7 +192,7 @@ impl Sweep {
                 return Err(Error::input(cause).at(path.display()));
             }
         };
-        write_atomically(path, |out| out.write_all(text.as_bytes())).lift()
+        Ok(write_atomically(path, |out| out.write_all(text.as_bytes()))?)
     }
 }
 

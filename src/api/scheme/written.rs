@@ -9,7 +9,7 @@ use sdmm_schemes::plan::Request;
 use sdmm_schemes::scheme::{FieldChoice, Mistake, Scheme, SchemeError, SchemeSpec};
 
 use super::Given;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 
 /// The field that a request names, and whether it asks for the narrowest.
 type FieldAsked = (Option<sdmm_algebra::Field>, bool);
@@ -25,7 +25,7 @@ pub(crate) struct Written {
 
 impl Written {
     pub fn read(path: &Path) -> Result<Given> {
-        let file = SchemeFile::read(path).lift()?;
+        let file = SchemeFile::read(path)?;
         Self { spec: file.spec.clone(), file: Some(file), built: Default::default() }.checked()
     }
 
@@ -68,7 +68,7 @@ impl Written {
 
     fn blame<T>(&self, error: sdmm_schemes::Error) -> Result<T> {
         let place = self.file.as_ref().map(|file| file.place_of(&error));
-        Err(error).lift().map_err(|error| place.iter().fold(error, Error::at))
+        Err(place.iter().fold(error.into(), Error::at))
     }
 }
 

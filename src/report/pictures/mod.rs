@@ -13,7 +13,7 @@ use std::path::Path;
 
 use sdmm_formats::matrix_files::write_atomically;
 
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 pub use figure::workers_figure;
 pub use html::html_table;
 pub use leaks::{leak_bars, leak_figure};
@@ -33,5 +33,5 @@ pub fn check_svg_path(path: &Path) -> Result<()> {
 /// The name is checked before the picture is drawn.
 pub fn write_svg(path: &Path, draw: impl FnOnce() -> Result<String>) -> Result<()> {
     let svg = check_svg_path(path).and_then(|()| draw())?;
-    write_atomically(path, |out| out.write_all(svg.as_bytes())).lift()
+    Ok(write_atomically(path, |out| out.write_all(svg.as_bytes()))?)
 }

@@ -17,7 +17,7 @@ use super::parse::{
 };
 use crate::api::job::Behaviour;
 use crate::api::store::Stocking;
-use crate::error::{Error, Lift, Result};
+use crate::error::{Error, Result};
 use crate::report::note;
 use crate::{Client, Cluster, Job, Matrix, Numbers, Precompute, ReadOptions, Store};
 pub(super) use placed::CheckedPlace;
@@ -232,7 +232,7 @@ impl<'a> Checker<'a> {
         let MultiplyStep { name, numbers, tolerance, timeout, faults, .. } = step;
         let ((a, a_size), (b, b_size)) =
             (self.operand(step.a, Side::A, numbers)?, self.operand(step.b, Side::B, numbers)?);
-        let shape = Shape::of_product(a_size, b_size).lift()?;
+        let shape = Shape::of_product(a_size, b_size)?;
         let placed = match a {
             Argument::Result { step, transpose } => self.placement(step).map(|_| (step, transpose)),
             Argument::Known(_) => None,
@@ -316,7 +316,7 @@ impl<'a> Checker<'a> {
         let first = jobs.first().map(|&job| self.job_step(job)).transpose()?;
         let (shape, placed) = first
             .map_or((None, None), |(shape, scheme)| (shape, scheme.filter(|_| shape.is_none())));
-        let planned = |_: &mut Self| step.scheme.scheme.choice()?.scheme(shape).lift();
+        let planned = |_: &mut Self| Ok(step.scheme.scheme.choice()?.scheme(shape)?);
         let scheme = placed.map_or_else(|| self.at(step.scheme.line, planned), Ok)?;
         let mut options = AuditOptions {
             coalition_size: step.coalition,
@@ -324,7 +324,7 @@ impl<'a> Checker<'a> {
             ..AuditOptions::default()
         };
         options.budget = step.budget.unwrap_or(options.budget);
-        options.check(&scheme).lift()?;
+        options.check(&scheme)?;
         Ok(CheckedAudit { scheme, options, enumerate: step.enumerate, jobs, is_expected: false })
     }
 
