@@ -1,29 +1,27 @@
-//! Linear combinations of long slices: the work of encoding and decoding.
+//! Linear combinations and dot products of long slices: the work of encoding, checking and decoding.
+
+use std::ops::Range;
 
 use crate::field::Arithmetic::{Wide, Word};
-use crate::memory::wiping_stack;
+use crate::memory::{wiping_stack, wiping_stack_to};
 use crate::wide::sum_of_products;
-use crate::{Field, Scalar, Scratch};
+use crate::{Combination, Field, Scalar, Scratch, Write, vector};
 
 /// Words that all outputs go through before moving on, so that the sources stay in cache.
 const STRIP_WORDS: usize = 2048;
 
-/// What happens to the values already in an output.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Write {
-    Replace,
-    Add,
-}
-
-#[derive(Clone, Copy)]
-pub struct Combination<'a> {
-    /// For each output in turn, a factor for each source.
-    pub factors: &'a [Scalar],
-    pub sources: &'a [&'a [u64]],
-    pub write: Write,
-}
-
 impl Field {
+    /// The dot product of two slices of one length.
+    pub fn dot(&self, a: &[u64], b: &[u64]) -> Scalar {
+        assert_eq!(a.len(), b.len());
+        wiping_stack_to::<1024, _>(|| match &self.0 {
+            Word(field) => {
+                Scalar::word(vector::dot(field, a, b).unwrap_or_else(|| field.dot(a, b)))
+            }
+            Wide(field) => sum_of_products(*field, a.as_chunks().0.iter().zip(b.as_chunks().0)),
+        })
+    }
+
     /// `out = Σ factor · source`, entry by entry.
     pub fn combine<'a>(
         &self,
@@ -42,19 +40,72 @@ impl Field {
         wiping_stack(|| self.combine_in_strips(combination, outs));
     }
 
+    /// [`Self::combine_many`] of packed sources, which must hold residues.
+    pub fn combine_from_packed(&self, combination: &Combination<u8>, outs: &mut [&mut [u64]]) {
+        let entries = outs.first().map_or(0, |out| out.len()) / self.width();
+        let size = self.entry_bytes();
+        assert_sizes(combination, entries * size, outs, entries * self.width());
+        wiping_stack(|| {
+            let done = self
+                .as_word()
+                .map_or(0, |field| vector::combine_from_packed(field, size, combination, outs));
+            let strip_words = STRIP_WORDS.min((entries - done) * self.width());
+            let mut unpacked = Scratch::zeroed(strip_words * combination.sources.len());
+            for strip in self.strips(done..entries) {
+                let words = strip.start * self.width()..strip.end * self.width();
+                let mut sources = Vec::new();
+                for (source, out) in
+                    combination.sources.iter().zip(unpacked.chunks_mut(words.len()))
+                {
+                    self.unpack(&source[strip.start * size..strip.end * size], out);
+                    sources.push(&*out);
+                }
+                let mut outs = Vec::from_iter(outs.iter_mut().map(|out| &mut out[words.clone()]));
+                self.combine_in_strips(&combination.of(&sources), &mut outs);
+            }
+        });
+    }
+
+    /// [`Self::combine_many`] into packed outputs.
+    pub fn combine_into_packed(&self, combination: &Combination, outs: &mut [&mut [u8]]) {
+        let size = self.entry_bytes();
+        let entries = outs.first().map_or(0, |out| out.len()) / size;
+        assert_sizes(combination, entries * self.width(), outs, entries * size);
+        wiping_stack(|| {
+            let done = self
+                .as_word()
+                .map_or(0, |field| vector::combine_into_packed(field, size, combination, outs));
+            let strip_words = STRIP_WORDS.min((entries - done) * self.width());
+            let mut unpacked = Scratch::zeroed(strip_words * outs.len());
+            for strip in self.strips(done..entries) {
+                let words = strip.start * self.width()..strip.end * self.width();
+                let bytes = strip.start * size..strip.end * size;
+                let mut results = Vec::from_iter(unpacked.chunks_mut(words.len()).take(outs.len()));
+                if combination.write == Write::Add {
+                    for (out, result) in outs.iter().zip(&mut results) {
+                        self.unpack(&out[bytes.clone()], result);
+                    }
+                }
+                let sources = combination.sources.iter().map(|source| &source[words.clone()]);
+                self.combine_in_strips(&combination.of(&Vec::from_iter(sources)), &mut results);
+                for (out, result) in outs.iter_mut().zip(results) {
+                    self.pack(result, &mut out[bytes.clone()]);
+                }
+            }
+        });
+    }
+
+    /// Cuts a range of entries into ranges of at most `STRIP_WORDS` words.
+    fn strips(&self, entries: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let length = STRIP_WORDS / self.width();
+        entries.clone().step_by(length).map(move |start| start..entries.end.min(start + length))
+    }
+
     fn combine_in_strips(&self, combination: &Combination, outs: &mut [&mut [u64]]) {
         let Combination { factors, sources, write } = *combination;
         let length = outs.first().map_or(0, |out| out.len());
-        assert_eq!(factors.len(), sources.len() * outs.len());
-        assert!(
-            outs.iter().all(|out| out.len() == length)
-                && sources.iter().all(|source| source.len() == length)
-        );
-        let done = match &self.0 {
-            #[cfg(target_arch = "x86_64")]
-            Word(field) => crate::vector::combine(field, combination, outs),
-            _ => 0,
-        };
+        assert_sizes(combination, length, outs, length);
+        let done = self.as_word().map_or(0, |field| vector::combine(field, combination, outs));
         let kept = if write == Write::Add { STRIP_WORDS.min(length - done) } else { 0 };
         let mut before = Scratch::zeroed(kept);
         for start in (done..length).step_by(STRIP_WORDS) {
@@ -88,4 +139,16 @@ impl Field {
             }
         }
     }
+}
+
+/// Panics unless there is a factor for each source and output, and the slices have these lengths.
+fn assert_sizes<T, U>(
+    combination: &Combination<T>,
+    source_length: usize,
+    outs: &[&mut [U]],
+    out_length: usize,
+) {
+    assert_eq!(combination.factors.len(), combination.sources.len() * outs.len());
+    assert!(combination.sources.iter().all(|source| source.len() == source_length));
+    assert!(outs.iter().all(|out| out.len() == out_length));
 }

@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use ark_ff::PrimeField;
 use num_bigint::BigUint;
 
-use crate::memory::wiping_stack_to;
 use crate::primes::{is_prime, prime_factors};
 use crate::wide::{self, WideField, sum_of_products};
 use crate::{Scalar, WordField};
@@ -198,32 +197,6 @@ impl Field {
         let mut roots = (1..).map(|base| self.pow_big(self.reduce(base), &cofactor));
         roots.find(|&root| {
             factors.iter().all(|factor| self.pow(root, order / factor) != Scalar::ONE)
-        })
-    }
-
-    /// Whether `words` are whole elements, each below the modulus.
-    pub fn are_residues(&self, words: &[u64]) -> bool {
-        match &self.0 {
-            Word(field) => words.iter().fold(true, |all, &word| all & (word < field.p)),
-            Wide(field) => {
-                let (elements, rest) = words.as_chunks::<4>();
-                let modulus = field.modulus();
-                rest.is_empty() && elements.iter().all(|&x| Scalar(x).is_below(&modulus))
-            }
-        }
-    }
-
-    pub fn dot(&self, a: &[u64], b: &[u64]) -> Scalar {
-        assert_eq!(a.len(), b.len());
-        wiping_stack_to::<1024, _>(|| match &self.0 {
-            Word(field) => {
-                #[cfg(target_arch = "x86_64")]
-                if let Some(sum) = crate::vector::dot(field, a, b) {
-                    return Scalar::word(sum);
-                }
-                Scalar::word(field.dot(a, b))
-            }
-            Wide(field) => sum_of_products(*field, a.as_chunks().0.iter().zip(b.as_chunks().0)),
         })
     }
 

@@ -9,29 +9,34 @@
 #[cfg(target_endian = "big")]
 compile_error!("stored and transmitted residues are little-endian words, cast without copying");
 
+mod combination;
 mod combine;
 mod echelon;
 mod field;
 mod generator;
+mod instructions;
 mod kernel;
 mod matrix;
 mod memory;
+mod packed_matrix;
 mod packing;
 mod primes;
+mod rows;
 mod sampling;
 mod scalar;
-#[cfg(target_arch = "x86_64")]
+#[cfg_attr(not(target_arch = "x86_64"), path = "no_vectors.rs")]
 mod vector;
 mod wide;
 mod word;
 
-pub use combine::{Combination, Write};
+pub use combination::{Combination, Write};
 pub use echelon::Echelon;
 pub use field::{Field, FieldError};
 pub use generator::Generator;
 pub use kernel::{Kernel, available_threads};
 pub use matrix::Matrix;
 pub use memory::{Scratch, wipe, zeroed};
+pub use packed_matrix::PackedMatrix;
 pub use primes::primes_below;
 pub use scalar::Scalar;
 pub use word::WordField;

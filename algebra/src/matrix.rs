@@ -131,6 +131,10 @@ impl Matrix {
 
     pub fn transposed(&self) -> Self {
         let mut out = Self::zeros(self.field, self.cols, self.rows);
+        if self.rows == 1 || self.cols == 1 {
+            out.words.copy_from_slice(&self.words);
+            return out;
+        }
         wiping_stack(|| match self.field.width() {
             1 => transpose::<1>(&self.words, self.rows, self.cols, &mut out.words),
             _ => transpose::<4>(&self.words, self.rows, self.cols, &mut out.words),

@@ -88,7 +88,7 @@ pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
 
 /// Gives a large buffer's memory back to the system now, where an allocator would hold on to it.
 /// Its words are then unspecified.
-pub(crate) fn give_back(_words: &mut [u64]) {
+pub(crate) fn give_back<T: Pod>(_words: &mut [T]) {
     #[cfg(target_os = "linux")]
     if let Some((start, length)) = whole_huge_pages(_words) {
         // SAFETY: the range lies inside `_words`, which is ours alone, and zeros are valid words.

@@ -1,74 +1,135 @@
-//! Residues in as few whole bytes as the prime needs, little-endian.
+//! Residues in as few whole bytes as the prime needs, little-endian, and the test for residues.
 
-use crate::Field;
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use crate::field::Arithmetic::{Wide, Word};
+use crate::rows::word_of;
+use crate::{Field, Scalar, vector};
+
+/// The bytes of an element of a wide field in memory.
+const WIDE_BYTES: usize = size_of::<Scalar>();
+
+/// Calls `$function::<SIZE>`, where `SIZE` is `$size`, the bytes in an entry of a one-word field.
+macro_rules! call_with_size {
+    ($size:expr, $function:ident($($argument:expr),*)) => {
+        match $size {
+            1 => $function::<1>($($argument),*),
+            2 => $function::<2>($($argument),*),
+            3 => $function::<3>($($argument),*),
+            4 => $function::<4>($($argument),*),
+            5 => $function::<5>($($argument),*),
+            6 => $function::<6>($($argument),*),
+            7 => $function::<7>($($argument),*),
+            _ => $function::<8>($($argument),*),
+        }
+    };
+}
+pub(crate) use call_with_size;
 
 impl Field {
-    /// Bytes in one packed element.
+    /// The bytes in one packed element.
     pub fn entry_bytes(&self) -> usize {
         self.bits().div_ceil(8) as usize
     }
 
-    /// `out` has [`Self::entry_bytes`] for each element of `words`.
+    /// Packs `words` into `out`, which has [`Self::entry_bytes`] for each of their elements.
     pub fn pack(&self, words: &[u64], out: &mut [u8]) {
-        let (packed, whole) = self.sizes(words.len(), out.len());
-        match packed {
-            _ if packed == whole => out.copy_from_slice(bytemuck::cast_slice(words)),
-            1 => pack_words::<1>(words, out),
-            2 => pack_words::<2>(words, out),
-            3 => pack_words::<3>(words, out),
-            4 => pack_words::<4>(words, out),
-            5 => pack_words::<5>(words, out),
-            6 => pack_words::<6>(words, out),
-            7 => pack_words::<7>(words, out),
-            _ => {
-                let elements = bytemuck::cast_slice::<_, u8>(words).chunks_exact(whole);
-                for (out, element) in out.chunks_exact_mut(packed).zip(elements) {
-                    out.copy_from_slice(&element[..packed]);
-                }
+        let size = self.checked_entry_bytes(words, out);
+        if size == 8 * self.width() {
+            out.copy_from_slice(cast_slice(words));
+        } else if self.width() == 1 {
+            let done = vector::pack(size, words, out);
+            call_with_size!(size, pack_words(&words[done..], &mut out[done * size..]));
+        } else {
+            let elements = cast_slice::<_, u8>(words).chunks_exact(WIDE_BYTES);
+            for (out, element) in out.chunks_exact_mut(size).zip(elements) {
+                out.copy_from_slice(&element[..size]);
             }
         }
     }
 
-    /// Undoes [`Self::pack`]. The caller checks the result with [`Self::are_residues`].
+    /// Undoes [`Self::pack`], for bytes that are known to be residues or will be tested later.
     pub fn unpack(&self, bytes: &[u8], words: &mut [u64]) {
-        let (packed, whole) = self.sizes(words.len(), bytes.len());
-        match packed {
-            _ if packed == whole => bytemuck::cast_slice_mut(words).copy_from_slice(bytes),
-            1 => unpack_words::<1>(bytes, words),
-            2 => unpack_words::<2>(bytes, words),
-            3 => unpack_words::<3>(bytes, words),
-            4 => unpack_words::<4>(bytes, words),
-            5 => unpack_words::<5>(bytes, words),
-            6 => unpack_words::<6>(bytes, words),
-            7 => unpack_words::<7>(bytes, words),
-            _ => {
-                let elements = bytemuck::cast_slice_mut::<_, u8>(words).chunks_exact_mut(whole);
-                for (element, bytes) in elements.zip(bytes.chunks_exact(packed)) {
-                    element[..packed].copy_from_slice(bytes);
-                    element[packed..].fill(0);
-                }
+        if self.checked_entry_bytes(words, bytes) == 8 * self.width() {
+            cast_slice_mut(words).copy_from_slice(bytes);
+        } else {
+            // The test costs nothing beside the reading and writing.
+            let _ = self.unpack_residues(bytes, words);
+        }
+    }
+
+    /// Undoes [`Self::pack`], and returns whether every element is below the modulus.
+    #[must_use]
+    pub fn unpack_residues(&self, bytes: &[u8], words: &mut [u64]) -> bool {
+        let size = self.checked_entry_bytes(words, bytes);
+        if let Some(field) = self.as_word() {
+            let first = vector::unpack(field, size, bytes, words);
+            let bytes = &bytes[first.entries * size..];
+            let words = &mut words[first.entries..];
+            return first.are_residues & call_with_size!(size, unpack_words(field.p, bytes, words));
+        }
+        let elements = cast_slice_mut::<_, u8>(words).chunks_exact_mut(WIDE_BYTES);
+        for (element, bytes) in elements.zip(bytes.chunks_exact(size)) {
+            element[..size].copy_from_slice(bytes);
+            element[size..].fill(0);
+        }
+        self.are_residues(words)
+    }
+
+    /// Whether `words` are whole elements, each below the modulus.
+    pub fn are_residues(&self, words: &[u64]) -> bool {
+        self.are_residues_of_size(8 * self.width(), cast_slice(words))
+    }
+
+    /// Whether `bytes` are whole packed elements, each below the modulus.
+    pub fn are_packed_residues(&self, bytes: &[u8]) -> bool {
+        self.are_residues_of_size(self.entry_bytes(), bytes)
+    }
+
+    /// Whether `bytes` are whole elements of `size` bytes, each below the modulus.
+    fn are_residues_of_size(&self, size: usize, bytes: &[u8]) -> bool {
+        if !bytes.len().is_multiple_of(size) {
+            return false;
+        }
+        match &self.0 {
+            Word(field) => {
+                let first = vector::test(field, size, bytes);
+                let rest = &bytes[first.entries * size..];
+                first.are_residues & call_with_size!(size, are_below(field.p, rest))
+            }
+            Wide(field) => {
+                let modulus = field.modulus();
+                let modulus = &cast_slice::<_, u8>(&modulus.0)[..size];
+                bytes.chunks_exact(size).all(|entry| entry.iter().rev().lt(modulus.iter().rev()))
             }
         }
     }
 
-    /// An element's bytes, packed and in memory, given both lengths of a run of whole elements.
-    fn sizes(&self, words: usize, bytes: usize) -> (usize, usize) {
-        let (packed, width) = (self.entry_bytes(), self.width());
-        assert!(words.is_multiple_of(width) && words / width * packed == bytes);
-        (packed, 8 * width)
+    /// [`Self::entry_bytes`]. Panics unless the slices hold the same number of whole elements.
+    fn checked_entry_bytes(&self, words: &[u64], packed: &[u8]) -> usize {
+        let size = self.entry_bytes();
+        assert!(words.len().is_multiple_of(self.width()));
+        assert_eq!(words.len() / self.width() * size, packed.len());
+        size
     }
 }
 
-fn pack_words<const BYTES: usize>(words: &[u64], out: &mut [u8]) {
-    for (out, word) in out.as_chunks_mut::<BYTES>().0.iter_mut().zip(words) {
-        out.copy_from_slice(&word.to_le_bytes()[..BYTES]);
+fn pack_words<const SIZE: usize>(words: &[u64], out: &mut [u8]) {
+    for (out, word) in out.as_chunks_mut::<SIZE>().0.iter_mut().zip(words) {
+        out.copy_from_slice(&word.to_le_bytes()[..SIZE]);
     }
 }
 
-fn unpack_words<const BYTES: usize>(bytes: &[u8], words: &mut [u64]) {
-    for (word, bytes) in words.iter_mut().zip(bytes.as_chunks::<BYTES>().0) {
-        let mut whole = [0; 8];
-        whole[..BYTES].copy_from_slice(bytes);
-        *word = u64::from_le_bytes(whole);
+/// Unpacks, and returns whether every entry is below `p`.
+fn unpack_words<const SIZE: usize>(p: u64, bytes: &[u8], words: &mut [u64]) -> bool {
+    let mut are_residues = true;
+    for (word, entry) in words.iter_mut().zip(bytes.as_chunks::<SIZE>().0) {
+        *word = word_of(entry);
+        are_residues &= *word < p;
     }
+    are_residues
+}
+
+fn are_below<const SIZE: usize>(p: u64, bytes: &[u8]) -> bool {
+    bytes.as_chunks::<SIZE>().0.iter().fold(true, |all, entry| all & (word_of(entry) < p))
 }

@@ -42,6 +42,11 @@ impl WordField {
         self.p
     }
 
+    /// Whether the modulus is below 2^32, so that a product of residues fits a word.
+    pub(crate) fn is_narrow(&self) -> bool {
+        self.p >> 32 == 0
+    }
+
     #[inline(always)]
     pub fn add(&self, a: u64, b: u64) -> u64 {
         self.sub(a, self.p - b)

@@ -43,7 +43,7 @@ impl<L: Lanes> Thin for Limbs<L> {
         // As many rows at once as have room for their sums in the registers.
         self.lanes.vectorised(
             #[inline(always)]
-            || match (self.is_narrow(), L::LANES) {
+            || match (self.field.is_narrow(), L::LANES) {
                 (true, _) => self.dots_as::<1, 2, 4>(large, few, out),
                 (false, 8) => self.dots_as::<2, 3, 4>(large, few, out),
                 (false, _) => self.dots_as::<2, 3, 2>(large, few, out),
@@ -56,7 +56,7 @@ impl<L: Lanes> Thin for Limbs<L> {
         // own, which the hardware can follow as a stream.
         self.lanes.vectorised(
             #[inline(always)]
-            || match (self.is_narrow(), L::LANES) {
+            || match (self.field.is_narrow(), L::LANES) {
                 (true, _) => self.combinations_as::<1, 2, 8>(few, large, out),
                 (false, 8) => self.combinations_as::<2, 3, 4>(few, large, out),
                 (false, _) => self.combinations_as::<2, 3, 8>(few, large, out),
@@ -71,10 +71,6 @@ impl<L: Lanes> Limbs<L> {
             field.mul(1 << (32 * half), (1 << (LIMB_BITS as usize * limb)) % field.p)
         };
         Self { field, lanes, weights: from_fn(|half| from_fn(|limb| weight(half, limb))) }
-    }
-
-    fn is_narrow(&self) -> bool {
-        self.field.p >> 32 == 0
     }
 
     #[inline(always)]

@@ -18,23 +18,25 @@ mod lanes;
 mod limbs;
 #[cfg(target_arch = "x86_64")]
 mod moduli;
+pub(crate) mod narrow;
 #[cfg(target_arch = "x86_64")]
 mod planes;
 mod portable;
 mod residues;
 mod strassen;
 mod thin;
+mod threads;
 #[cfg(target_arch = "x86_64")]
 mod tiles;
 mod window;
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use zeroize::Zeroizing;
 
 use crate::field::Arithmetic;
+use crate::instructions::Instructions;
 use crate::memory::wiping_stack;
-use crate::{Matrix, WordField};
+use crate::rows::Rows;
+use crate::{Field, Matrix, WordField, vector};
 use strassen::Leaf;
 use window::{Window, WindowMut};
 
@@ -45,21 +47,6 @@ const WORK_PER_THREAD: usize = 1 << 21;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kernel(Instructions);
 
-/// Each includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd)]
-enum Instructions {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-    #[cfg(target_arch = "x86_64")]
-    Vnni,
-}
-
-/// How many kernels, from the slowest, may be used.
-static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
-
 pub fn available_threads() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
@@ -67,49 +54,26 @@ pub fn available_threads() -> usize {
 impl Kernel {
     /// From the slowest to the fastest.
     pub fn available() -> Vec<Self> {
-        Self::detected().collect()
-    }
-
-    fn detected() -> impl Iterator<Item = Self> {
-        let all = [
-            (Instructions::Portable, true),
-            #[cfg(target_arch = "x86_64")]
-            (
-                Instructions::Avx2,
-                is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            (
-                Instructions::Avx512,
-                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            (
-                Instructions::Vnni,
-                is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512vnni"),
-            ),
-        ];
-        all.into_iter().map_while(|(instructions, found)| found.then_some(Self(instructions)))
+        Instructions::detected().map(Self).collect()
     }
 
     pub fn best() -> Self {
-        let allowed = Self::detected().take(LIMIT.load(Ordering::Relaxed));
-        allowed.last().unwrap_or(Self(Instructions::Portable))
+        Self(Instructions::best())
     }
 
     /// For tests and benchmarks: from now on, this process computes products, combinations and
     /// dot products as if the processor had nothing faster than this kernel.
     pub fn make_best(self) {
-        LIMIT.store(self.0 as usize + 1, Ordering::Relaxed);
+        self.0.make_best();
     }
 
     #[cfg(target_arch = "x86_64")]
-    pub(crate) fn has_avx2(self) -> bool {
+    fn has_avx2(self) -> bool {
         self.0 >= Instructions::Avx2
     }
 
     #[cfg(target_arch = "x86_64")]
-    pub(crate) fn has_avx512(self) -> bool {
+    fn has_avx512(self) -> bool {
         self.0 >= Instructions::Avx512
     }
 
@@ -127,6 +91,24 @@ impl Kernel {
 
     pub fn multiply(self, a: &Matrix, b: &Matrix, threads: usize) -> Matrix {
         assert!(a.field() == b.field() && a.cols() == b.rows(), "{a:?} times {b:?}");
+        if let Some(field) = self.narrow_field(a.field()) {
+            if b.cols() <= a.rows().min(narrow::MOST_VECTORS) {
+                return narrow::multiply(
+                    &field,
+                    &Rows::of_words(a.words(), a.rows(), a.cols()),
+                    b,
+                    threads,
+                );
+            }
+            if a.rows() <= narrow::MOST_VECTORS {
+                return narrow::left_multiply(
+                    &field,
+                    a,
+                    &Rows::of_words(b.words(), b.rows(), b.cols()),
+                    threads,
+                );
+            }
+        }
         let mut product = Matrix::zeros(a.field(), a.rows(), b.cols());
         if a.words().is_empty() || b.words().is_empty() {
             return product;
@@ -137,8 +119,25 @@ impl Kernel {
 
     /// aᵀ·b, computed as (bᵀ·a)ᵀ so that only `b` and the product are copied.
     pub fn transposed_multiply(self, a: &Matrix, b: &Matrix, threads: usize) -> Matrix {
+        assert!(a.field() == b.field() && a.rows() == b.rows(), "{a:?} transposed times {b:?}");
+        if let Some(field) =
+            self.narrow_field(a.field()).filter(|_| b.cols() <= narrow::MOST_VECTORS)
+        {
+            return narrow::transposed_multiply(
+                &field,
+                &Rows::of_words(a.words(), a.rows(), a.cols()),
+                b,
+                threads,
+            );
+        }
         let left = Zeroizing::new(b.transposed());
         Zeroizing::new(self.multiply(&left, a, threads)).transposed()
+    }
+
+    /// The field's arithmetic, if this kernel has thin products of its own for it.
+    pub(crate) fn narrow_field(self, field: Field) -> Option<WordField> {
+        let field = *field.as_word()?;
+        (self.0 != Instructions::Portable && vector::has_narrow_paths(&field)).then_some(field)
     }
 
     fn multiply_into(self, a: &Matrix, b: &Matrix, product: &mut Matrix, threads: usize) {

@@ -3,15 +3,10 @@
 
 use zeroize::Zeroizing;
 
+use super::threads::{fill_by_bands, sum_by_bands, threads_for};
 use super::window::Window;
-use crate::memory::wiping_stack;
 use crate::wide::{WideField, add_product, sum_of_products};
-use crate::{Matrix, Scalar, Scratch};
-
-/// Below this many products of words, a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 1 << 19;
-/// A thread that takes rows of the right operand needs a whole product of its own to sum into.
-const ROWS_PER_THREAD: usize = 32;
+use crate::{Matrix, Scratch};
 
 /// Both write to an `out` that holds zeros. The views count words, not elements.
 pub(super) trait Thin: Sync {
@@ -29,41 +24,21 @@ pub(super) fn multiply(
     threads: usize,
 ) {
     let (field, width) = (a.field(), a.field().width());
-    let work = a.words().len().saturating_mul(b.cols() * width);
-    let threads = threads.min(work / WORK_PER_THREAD).max(1);
-    let (left, row_words) = (Window::new(a.words(), a.cols() * width), b.cols() * width);
+    let threads = threads_for(a.words().len().saturating_mul(b.cols() * width), threads);
+    let left = Window::new(a.words(), a.cols() * width);
     if b.cols() <= a.rows() {
         let columns = (b.cols() > 1).then(|| Zeroizing::new(b.transposed()));
         let few = Window::new(columns.as_deref().unwrap_or(b).words(), left.cols);
-        let band = a.rows().div_ceil(threads);
-        in_parallel(product.words_mut().chunks_mut(band * row_words), |index, out| {
-            thin.dots(left.block((index * band, 0), (band, left.cols)), few, out);
+        fill_by_bands(a.rows(), product.words_mut(), threads, |rows, out| {
+            thin.dots(left.block((rows.start, 0), (rows.len(), left.cols)), few, out);
         });
     } else {
-        let band = b.rows().div_ceil(threads).max(ROWS_PER_THREAD);
-        let (right, out) = (Window::new(b.words(), row_words), product.words_mut());
-        let (length, others) = (out.len(), b.rows().div_ceil(band) - 1);
-        let mut partial = Scratch::zeroed(others * length);
-        in_parallel([&mut *out].into_iter().chain(partial.chunks_mut(length)), |index, out| {
-            let few = left.block((0, index * band * width), (left.rows, band * width));
-            thin.combinations(few, right.block((index * band, 0), (band, row_words)), out);
+        let right = Window::new(b.words(), b.cols() * width);
+        sum_by_bands(field, b.rows(), product.words_mut(), threads, |rows, out| {
+            let few = left.block((0, rows.start * width), (left.rows, rows.len() * width));
+            thin.combinations(few, right.block((rows.start, 0), (rows.len(), right.cols)), out);
         });
-        partial.chunks(length).for_each(|part| field.add_multiple(out, Scalar::ONE, part));
     }
-}
-
-/// The first part is done on this thread, and each other on its own.
-fn in_parallel<'a>(
-    mut parts: impl Iterator<Item = &'a mut [u64]>,
-    work: impl Fn(usize, &mut [u64]) + Sync,
-) {
-    let (first, work) = (parts.next(), &work);
-    std::thread::scope(|scope| {
-        for (index, part) in parts.enumerate() {
-            scope.spawn(move || wiping_stack(|| work(index + 1, part)));
-        }
-        first.into_iter().for_each(|part| work(0, part));
-    });
 }
 
 impl Thin for &dyn WideField {

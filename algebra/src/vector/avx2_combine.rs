@@ -6,10 +6,12 @@
 
 use std::arch::x86_64::*;
 
-use super::{Factor, STEP};
+use super::factor::Factor;
 use crate::{Combination, Scratch, WordField, Write};
 
 pub(super) const SPLIT: u32 = 32;
+/// Entries are combined in whole steps of this many.
+pub(super) const STEP: usize = 16;
 const VECTORS: usize = STEP / 4;
 /// With n terms the float sum is at most n·2^32. Its 2n steps each round by 2^−53 of that, and the
 /// factors' own three roundings add as much each. The test of the sign needs an error below 1/4.

@@ -7,9 +7,11 @@
 
 use std::arch::x86_64::*;
 
-use super::{Factor, LANES};
+use super::factor::Factor;
 use crate::{Combination, WordField, Write};
 
+/// The words in a vector.
+pub(super) const LANES: usize = 8;
 pub(super) const SPLIT: u32 = 31;
 /// Entries that all outputs go through before moving on, so that the sources stay in cache.
 const STRIP: usize = 512;

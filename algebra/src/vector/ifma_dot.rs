@@ -3,7 +3,7 @@
 
 use std::arch::x86_64::*;
 
-use super::LANES;
+use super::ifma_combine::LANES;
 use crate::word::{LongSum, WordField, widening};
 
 const RUN: usize = 1024;

@@ -1,35 +1,56 @@
-//! Linear combinations and dot products on the best vector instructions found at run time.
+//! Work on long slices of a one-word field, on the best vector instructions found at run time.
+//!
+//! A function here does as much of its work as suits this processor and field, perhaps none, and
+//! says how much. Its caller does the rest in plain integers.
 
 mod avx2_combine;
+mod avx2_packing;
+mod factor;
+mod groups;
 mod ifma_combine;
 mod ifma_dot;
+mod narrow_combine;
+mod narrow_products;
+mod narrow_sum;
 
-use crate::{Combination, Kernel, WordField};
+use bytemuck::{cast_slice, cast_slice_mut};
 
-/// Of AVX-512.
-const LANES: usize = 8;
-/// Combinations are done in whole steps of this many entries.
-const STEP: usize = 2 * LANES;
-/// Shorter slices do not repay the set-up.
-const SHORTEST: usize = 8 * LANES;
+use crate::combination::Combination;
+use crate::instructions::Instructions;
+use crate::rows::{Rows, Tested};
+use crate::word::WordField;
+use groups::{GROUP, WORD, groups, groups_mut, has_groups, with_entry_size};
+
+/// Slices of fewer entries than this do not repay the set-up.
+const SHORTEST: usize = 64;
+const _: () = assert!(avx2_combine::STEP.is_multiple_of(ifma_combine::LANES));
 
 fn has_ifma() -> bool {
-    Kernel::best().has_avx512() && is_x86_feature_detected!("avx512ifma")
+    Instructions::best() >= Instructions::Avx512 && is_x86_feature_detected!("avx512ifma")
 }
 
 fn has_avx2() -> bool {
-    Kernel::best().has_avx2()
+    Instructions::best() >= Instructions::Avx2
 }
 
-/// Does the first entries of every output, as many as suit this processor, and returns how many.
+/// Whether the paths for primes below 2^32 serve this field on this processor. They need one
+/// multiplication a term where the others need two to five, so they are chosen over AVX-512 too.
+pub(crate) fn has_narrow_paths(field: &WordField) -> bool {
+    field.is_narrow() && has_avx2()
+}
+
+/// Combines the first entries of every output, and returns how many.
 pub(crate) fn combine(
     field: &WordField,
     combination: &Combination,
     outs: &mut [&mut [u64]],
 ) -> usize {
-    let length = outs.first().map_or(0, |out| out.len()) / STEP * STEP;
+    let length = outs.first().map_or(0, |out| out.len()) / avx2_combine::STEP * avx2_combine::STEP;
     if length < SHORTEST || combination.sources.is_empty() {
         0
+    } else if has_narrow_paths(field) {
+        let sources = as_bytes(combination.sources);
+        combine_narrow::<WORD, WORD>(field, &combination.of(&sources), &mut as_bytes_mut(outs))
     } else if has_ifma() {
         // SAFETY: the processor has the features, as just checked.
         unsafe { ifma_combine::run(field, combination, outs, length) };
@@ -43,35 +64,175 @@ pub(crate) fn combine(
     }
 }
 
+/// [`combine`] of sources with entries of `size` bytes.
+pub(crate) fn combine_from_packed(
+    field: &WordField,
+    size: usize,
+    combination: &Combination<u8>,
+    outs: &mut [&mut [u64]],
+) -> usize {
+    match size {
+        WORD => as_words(combination.sources)
+            .map_or(0, |sources| combine(field, &combination.of(&sources), outs)),
+        5.. => 0,
+        _ => with_entry_size!(size, SIZE => {
+            combine_narrow::<SIZE, WORD>(field, combination, &mut as_bytes_mut(outs))
+        }),
+    }
+}
+
+/// [`combine`] into outputs with entries of `size` bytes.
+pub(crate) fn combine_into_packed(
+    field: &WordField,
+    size: usize,
+    combination: &Combination,
+    outs: &mut [&mut [u8]],
+) -> usize {
+    match size {
+        WORD => as_words_mut(outs).map_or(0, |mut outs| combine(field, combination, &mut outs)),
+        5.. => 0,
+        _ => with_entry_size!(size, SIZE => {
+            combine_narrow::<WORD, SIZE>(field, &combination.of(&as_bytes(combination.sources)), outs)
+        }),
+    }
+}
+
+fn combine_narrow<const FROM: usize, const TO: usize>(
+    field: &WordField,
+    combination: &Combination<u8>,
+    outs: &mut [&mut [u8]],
+) -> usize {
+    let entries = outs.first().map_or(0, |out| out.len()) / TO;
+    let length = entries / narrow_combine::STEP * narrow_combine::STEP;
+    let sources_fit = (1..=narrow_combine::MOST_SOURCES).contains(&combination.sources.len());
+    if length < SHORTEST || !sources_fit || !has_narrow_paths(field) {
+        return 0;
+    }
+    // SAFETY: the processor has AVX2, as just checked.
+    unsafe { narrow_combine::run::<FROM, TO>(field, combination, outs, length) };
+    length
+}
+
+fn as_bytes<'a>(slices: &[&'a [u64]]) -> Vec<&'a [u8]> {
+    slices.iter().map(|words| cast_slice(words)).collect()
+}
+
+fn as_bytes_mut<'a>(slices: &'a mut [&mut [u64]]) -> Vec<&'a mut [u8]> {
+    slices.iter_mut().map(|words| cast_slice_mut(words)).collect()
+}
+
+/// The slices as words, if all are aligned for that.
+fn as_words<'a>(slices: &[&'a [u8]]) -> Option<Vec<&'a [u64]>> {
+    slices.iter().map(|bytes| bytemuck::try_cast_slice(bytes).ok()).collect()
+}
+
+/// The slices as words to write to, if all are aligned for that.
+fn as_words_mut<'a>(slices: &'a mut [&mut [u8]]) -> Option<Vec<&'a mut [u64]>> {
+    slices.iter_mut().map(|bytes| bytemuck::try_cast_slice_mut(bytes).ok()).collect()
+}
+
 /// [`WordField::dot`], or `None` if this processor or these sizes do not suit.
 pub(crate) fn dot(field: &WordField, a: &[u64], b: &[u64]) -> Option<u64> {
-    // SAFETY: called only when the processor has the features.
-    (a.len() >= SHORTEST && has_ifma()).then(|| unsafe { ifma_dot::run(field, a, b) })
-}
-
-/// For a source entry split as x0 + x1·2^split: c0 ≡ c and c1 ≡ c·2^split, centred on zero, each
-/// modulo 2^64 and divided by p.
-#[derive(Clone, Copy)]
-struct Factor {
-    exact: [i64; 2],
-    over_p: [f64; 2],
-}
-
-impl Factor {
-    fn new(field: &WordField, c: u64, split: u32) -> Self {
-        let p = field.p;
-        let exact = [c, field.mul(c, 1 << split)]
-            .map(|c| c.wrapping_sub(if c > p / 2 { p } else { 0 }) as i64);
-        Self { exact, over_p: exact.map(|c| c as f64 / p as f64) }
+    if a.len() < SHORTEST {
+        None
+    } else if has_narrow_paths(field) {
+        // SAFETY: the processor has the features, as just checked.
+        Some(unsafe { narrow_products::dot(field, a, b) })
+    } else {
+        // SAFETY: called only when the processor has the features.
+        has_ifma().then(|| unsafe { ifma_dot::run(field, a, b) })
     }
+}
+
+/// `out = large · fewᵀ`, where `few` holds rows as long as those of `large`. The caller has asked
+/// [`has_narrow_paths`].
+pub(crate) fn narrow_dots(field: &WordField, large: &Rows, few: &[u64], out: &mut [u64]) {
+    assert!(is_x86_feature_detected!("avx2"));
+    with_entry_size!(large.entry_size(), SIZE => {
+        // SAFETY: the processor has AVX2, as just asserted.
+        unsafe { narrow_products::dots::<SIZE>(field, large, few, out) }
+    });
+}
+
+/// `out += factorsᵀ · large`, where `factors` has a row for each row of `large`. The caller has
+/// asked [`has_narrow_paths`].
+pub(crate) fn narrow_combinations(
+    field: &WordField,
+    factors: &[u64],
+    large: &Rows,
+    out: &mut [u64],
+) {
+    assert!(is_x86_feature_detected!("avx2"));
+    with_entry_size!(large.entry_size(), SIZE => {
+        // SAFETY: the processor has AVX2, as just asserted.
+        unsafe { narrow_products::combinations::<SIZE>(field, factors, large, out) }
+    });
+}
+
+/// How many of these entries of `size` bytes are in whole groups that this processor can load.
+fn in_groups(size: usize, bytes: &[u8]) -> Option<usize> {
+    let entries = bytes.len() / size / GROUP * GROUP;
+    (entries > 0 && has_groups(size) && has_avx2()).then_some(entries)
+}
+
+/// Packs the first words into entries of `size` bytes, and returns how many.
+pub(crate) fn pack(size: usize, words: &[u64], packed: &mut [u8]) -> usize {
+    let Some(entries) = in_groups(size, packed) else { return 0 };
+    with_entry_size!(size, SIZE => {
+        // SAFETY: `in_groups` has found AVX2.
+        unsafe { avx2_packing::pack::<SIZE>(groups(cast_slice(words)), groups_mut(packed)) }
+    });
+    entries
+}
+
+/// Unpacks and tests the first entries, which have `size` bytes each.
+pub(crate) fn unpack(field: &WordField, size: usize, packed: &[u8], words: &mut [u64]) -> Tested {
+    let Some(entries) = in_groups(size, packed) else { return Tested::NOTHING };
+    let words = groups_mut(cast_slice_mut(words));
+    let are_residues = with_entry_size!(size, SIZE => {
+        // SAFETY: `in_groups` has found AVX2.
+        unsafe { avx2_packing::unpack::<SIZE>(field.p, groups(packed), words) }
+    });
+    Tested { entries, are_residues }
+}
+
+/// Tests the first entries, which have `size` bytes each.
+pub(crate) fn test(field: &WordField, size: usize, bytes: &[u8]) -> Tested {
+    let Some(entries) = in_groups(size, bytes) else { return Tested::NOTHING };
+    let are_residues = with_entry_size!(size, SIZE => {
+        // SAFETY: `in_groups` has found AVX2.
+        unsafe { avx2_packing::are_residues::<SIZE>(field.p, groups(bytes)) }
+    });
+    Tested { entries, are_residues }
+}
+
+/// Takes the first draws, of `size` bytes each, off `draws`. Those that are residues when cut to
+/// the bits of `mask` go to the start of `out`, and their number is returned.
+pub(crate) fn sieve(
+    field: &WordField,
+    size: usize,
+    mask: u64,
+    draws: &mut &[u8],
+    out: &mut [u64],
+) -> usize {
+    let has_popcnt = is_x86_feature_detected!("popcnt");
+    let Some(entries) = in_groups(size, draws).filter(|_| has_popcnt) else { return 0 };
+    let taken;
+    (taken, *draws) = draws.split_at(entries * size);
+    with_entry_size!(size, SIZE => {
+        // SAFETY: the processor has the features, as just checked.
+        unsafe { avx2_packing::sieve::<SIZE>(field.p, mask, groups(taken), out) }
+    })
 }
 
 #[cfg(test)]
 mod tests {
     use ark_std::rand::{Rng, SeedableRng, rngs::StdRng};
 
+    use super::factor::Factor;
     use super::*;
-    use crate::{Scalar, Write};
+    use crate::combination::Write;
+    use crate::scalar::Scalar;
 
     type Path = unsafe fn(&WordField, &Combination, &mut [&mut [u64]], usize);
 
@@ -87,15 +248,15 @@ mod tests {
     fn paths_that_cannot_be_tested_here_are_named() {
         let paths = [
             ("AVX2", has_avx2()),
-            ("AVX-512", Kernel::best().has_avx512()),
+            ("AVX-512", Instructions::best() >= Instructions::Avx512),
             ("AVX-512 IFMA", has_ifma()),
-            ("AVX-512 VNNI", Kernel::best().name() == "vnni"),
+            ("AVX-512 VNNI", Instructions::best() >= Instructions::Vnni),
         ];
         let missing = Vec::from_iter(paths.iter().filter(|path| !path.1).map(|path| path.0));
         let missing = if missing.is_empty() { "none".into() } else { missing.join(", ") };
         let line = format!("vector paths that this processor cannot run, so untested: {missing}\n");
         std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
-        assert_eq!(has_avx2(), Kernel::available().len() > 1);
+        assert_eq!(has_avx2(), Instructions::detected().count() > 1);
     }
 
     /// The public functions reach only the best path, so each is tried here.
