@@ -75,7 +75,7 @@ impl Decimals {
             }
             scaled_norm = scaled_norm.max(norm);
             exponents.push(exponent);
-            factors.push(Factors { unit, sum: line.sum, norm: line.norm(-unit), step });
+            factors.push(Factors::of_given(unit, line.sum, line.norm(-unit), step, self.terms()));
         }
         let fit =
             Fit { exponents: exponents.into(), factors: SideFactors::new(factors), scaled_norm };

@@ -54,6 +54,35 @@ pub enum NumberError {
          results are 64-bit floats"
     )]
     ToleranceOutOfReach { best: f64 },
+    #[error(
+        "the product has fewer digits than were asked for, and no field gives it more than {best}"
+    )]
+    DigitsOutOfReach { best: u32 },
+    /// A placed matrix's norms are only bounded, and its product did not show them to be larger.
+    #[error(
+        "only {digits} digits of the product are sure, since the sizes of the matrix's columns are \
+         not known after a deletion, or from a handle of an earlier release"
+    )]
+    DigitsUnknown { digits: u32 },
+    #[error("the matrix changed while it was being read; try again once nothing is writing to it")]
+    SourceChanged,
+    /// It holds the error that the entry would be for an integer.
+    #[error(
+        "{0}, and the matrix was placed with whole numbers only; place it again with the new rows in it"
+    )]
+    FractionAppended(Box<NumberError>),
+    #[error(
+        "the new rows would leave products only {left} digits, fewer than the matrix was placed for, \
+         by a large entry in a column that was small or by the field's room; place it again with \
+         the new rows in it"
+    )]
+    AppendCostsDigits { left: u32 },
+    #[error("there is no row {row}: the matrix has {rows}, counted from 0")]
+    NoSuchRow { row: usize, rows: usize },
+    #[error("a placed matrix cannot lose all of its rows; release it instead")]
+    NoRowsLeft,
+    #[error("the matrix holds residues of the field {0}, which mean nothing in another")]
+    ResiduesKeepTheirField(Field),
     #[error(transparent)]
     FieldTooSmall(Box<Shortfall>),
 }
@@ -74,6 +103,8 @@ pub enum Shortfall {
     Decimals { field: Field, wider: Field },
     #[error("in the field {field} the error bound is {bound:.2e}, above the tolerance")]
     Tolerance { field: Field, bound: f64, wider: Field },
+    #[error("in the field {field} the product has {digits} digits, fewer than were asked for")]
+    Digits { field: Field, digits: u32, wider: Field },
 }
 
 impl From<Shortfall> for NumberError {
@@ -96,10 +127,19 @@ impl Problem for NumberError {
             Self::ToleranceOutOfReach { .. } => {
                 format!("raise {}, or scale the data to integers", terms.option("tolerance"))
             }
+            Self::DigitsOutOfReach { .. } => format!("lower {}", terms.option("digits")),
+            Self::DigitsUnknown { .. } => {
+                format!(
+                    "reshare the matrix, which measures them, or lower {}",
+                    terms.option("digits")
+                )
+            }
+            Self::ResiduesKeepTheirField(field) => format!("use {}", terms.setting("field", field)),
             Self::FieldTooSmall(shortfall) => match &**shortfall {
                 Shortfall::Integers { wider: Some(wider), .. }
                 | Shortfall::Decimals { wider, .. }
-                | Shortfall::Tolerance { wider, .. } => {
+                | Shortfall::Tolerance { wider, .. }
+                | Shortfall::Digits { wider, .. } => {
                     format!("use {}", terms.setting("field", wider))
                 }
                 Shortfall::Integers { .. } => {

@@ -10,8 +10,8 @@ use sdmm_algebra::{Field, Matrix};
 use super::bounds::ErrorBounds;
 use super::decimals::{Decimals, Fit};
 use super::floats::{SLACK, power_of_two, scale};
-use super::integers::{centre, centred};
-use super::{NumberError, Shortfall, Values};
+use super::integers::{centre, centred_floats};
+use super::{NumberError, NumberOptions, Shortfall, Values};
 
 /// The most that the scaled norms of a row and a column may multiply to.
 pub(super) fn room(modulus: &BigUint) -> f64 {
@@ -30,50 +30,55 @@ impl Scales {
         Self { fits, bounds: ErrorBounds::new(rows, cols, terms) }
     }
 
+    /// The scales in this field. It is refused if they do not meet the options.
     pub fn within(
         sides: &[Decimals; 2],
         field: Field,
-        tolerance: Option<f64>,
+        options: NumberOptions,
     ) -> Result<Self, NumberError> {
-        let meets = |scales: &Self| tolerance.is_none_or(|most| scales.bounds.largest() <= most);
+        let meets = |scales: &Self| options.is_met_by(&scales.bounds);
         let in_field = |field: Field| {
             let scales = Self::choose(sides, &field.modulus())?;
+            if meets(&scales) {
+                return Some(scales);
+            }
             // A little more room can move a bit from one side to the other, for the worse.
-            let narrower = tolerance
-                .filter(|_| !meets(&scales))
-                .and_then(|tolerance| Self::narrowest(sides, tolerance))
-                .filter(|(modulus, _)| *modulus <= field.modulus());
+            let narrower = Self::narrowest(sides, options);
+            let narrower = narrower.filter(|(modulus, _)| *modulus <= field.modulus());
             Some(narrower.map_or(scales, |(_, scales)| scales))
         };
-        let bound = match in_field(field) {
-            Some(scales) if scales.could_overflow() => return Err(NumberError::Overflow),
+        let own_bounds = match in_field(field) {
+            Some(scales) if scales.bounds.could_overflow() => return Err(NumberError::Overflow),
             Some(scales) if meets(&scales) => return Ok(scales),
-            scales => scales.map(|scales| scales.bounds.largest()),
+            scales => scales.map(|scales| scales.bounds),
         };
-        let wider = Field::by_size().into_iter().filter(|wider| wider.bits() >= 61);
-        let mut best = f64::INFINITY;
-        for (wider, scales) in wider.filter_map(|wider| Some((wider, in_field(wider)?))) {
+        let mut best = None;
+        for wider in Field::by_size().into_iter().filter(|wider| wider.bits() >= 61) {
+            let Some(scales) = in_field(wider) else { continue };
             if meets(&scales) {
-                return Err(match bound {
-                    Some(bound) => Shortfall::Tolerance { field, bound, wider }.into(),
+                return Err(match own_bounds {
+                    Some(bounds) => options.shortfall(&bounds, field, wider).into(),
                     None => Shortfall::Decimals { field, wider }.into(),
                 });
             }
-            best = best.min(scales.bounds.largest());
+            best = Some(scales.bounds);
         }
-        Err(NumberError::ToleranceOutOfReach { best })
+        Err(options.out_of_reach(&best.expect("the widest field has room for any decimals")))
     }
 
-    /// A modulus of the fewest bits that meets the tolerance, and its scales. It is a little below
+    /// A modulus of the fewest bits that meets the options, and its scales. It is a little below
     /// a power of two, as the primes that we choose are.
-    pub fn narrowest(sides: &[Decimals; 2], tolerance: f64) -> Option<(BigUint, Self)> {
-        let (mut too_few, mut enough, mut found) = (3, 256, None);
+    pub fn narrowest(sides: &[Decimals; 2], options: NumberOptions) -> Option<(BigUint, Self)> {
+        let mut too_few = 3;
+        let mut enough = 256;
+        let mut found = None;
         while enough - too_few > 1 {
             let bits = (too_few + enough) / 2;
             let modulus = BigUint::from(15u8) << (bits - 4);
             match Self::choose(sides, &modulus) {
-                Some(scales) if scales.bounds.largest() <= tolerance => {
-                    (enough, found) = (bits, Some((modulus, scales)));
+                Some(scales) if options.is_met_by(&scales.bounds) => {
+                    enough = bits;
+                    found = Some((modulus, scales));
                 }
                 _ => too_few = bits,
             }
@@ -88,13 +93,6 @@ impl Scales {
         let fit_b = b.fit(room / fit_a.scaled_norm)?;
         assert!(fit_a.scaled_norm * fit_b.scaled_norm <= room * (1.0 + 1e-12));
         Some(Self::new([fit_a, fit_b], a.terms()))
-    }
-
-    /// Whether an entry of the result, or its bound, might be past the largest float.
-    pub fn could_overflow(&self) -> bool {
-        let [a, b] = self.fits.each_ref().map(|fit| fit.factors.worst);
-        let largest = scale(a.norm * b.norm * SLACK, a.unit + b.unit);
-        !(largest + self.bounds.largest()).is_finite()
     }
 
     /// The floats that a product of scaled lines stands for.
@@ -113,7 +111,7 @@ impl Scales {
             }
             return Values::Float(words.into_iter().map(f64::from_bits).collect());
         }
-        let mut floats = centred(product).to_floats().into_owned();
+        let mut floats = centred_floats(product);
         for (floats, row) in floats.chunks_mut(cols.len()).zip(rows) {
             floats.iter_mut().zip(cols).for_each(|(x, col)| *x = scale(*x, -row - col));
         }

@@ -43,3 +43,18 @@ pub(super) fn nearest_word(x: f64) -> i64 {
 pub(super) fn nearest_integer(x: f64) -> i128 {
     if x.abs() < ROUNDER_RANGE { nearest_word(x).into() } else { x.round() as i128 }
 }
+
+/// The whole number nearest to any finite x. It needs no call into the maths library.
+#[inline(always)]
+pub(super) fn nearest_float(x: f64) -> f64 {
+    // From 2^52 on a float has no fraction, so adding that much rounds one away.
+    let whole_from = power_of_two(52);
+    if x.abs() < whole_from { ((x.abs() + whole_from) - whole_from).copysign(x) } else { x }
+}
+
+/// Whether x is whole, and small enough for that to say something of the number it stands for. Past
+/// 2^53 every float is whole.
+#[inline(always)]
+pub(super) fn is_surely_integer(x: f64) -> bool {
+    x.abs() <= power_of_two(53) && nearest_float(x) == x
+}

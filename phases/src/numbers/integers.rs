@@ -118,16 +118,27 @@ impl Integers {
             Values::Unsigned(values) => {
                 write_signed(field, values[start..].iter().map(|&x| x.into()), out)
             }
-            other => {
-                let (modulus, values) =
-                    (BigInt::from(field.modulus()), other.to_integers().unwrap_or_default());
-                for (out, value) in out.chunks_mut(field.width()).zip(&values[start..]) {
-                    let residue =
-                        field.residue(value.rem_euclid(&modulus).magnitude()).unwrap_or_default();
-                    out.copy_from_slice(&residue.words()[..field.width()]);
-                }
-            }
+            other => write_big(field, &other.to_integers().unwrap_or_default()[start..], out),
         }
+    }
+
+    /// The largest magnitude.
+    pub fn largest(&self) -> &BigUint {
+        &self.sizes.largest
+    }
+
+    /// The largest sum of magnitudes in a row of A, or in a column of B.
+    pub fn largest_line(&self) -> &BigUint {
+        &self.sizes.largest_line
+    }
+}
+
+/// Fills `out` with the residues of integers of any length.
+pub(super) fn write_big(field: Field, values: &[BigInt], out: &mut [u64]) {
+    let modulus = BigInt::from(field.modulus());
+    for (out, value) in out.chunks_mut(field.width()).zip(values) {
+        let residue = field.residue(value.rem_euclid(&modulus).magnitude()).unwrap_or_default();
+        out.copy_from_slice(&residue.words()[..field.width()]);
     }
 }
 
@@ -219,6 +230,14 @@ pub(super) fn centred(product: Matrix) -> Values {
     Values::narrowest(
         wide_residues(&product).map(|x| if x > half { x - &modulus } else { x }).collect(),
     )
+}
+
+/// The float nearest to each of the integers that [`centred`] gives.
+pub(super) fn centred_floats(product: Matrix) -> Vec<f64> {
+    match centred(product) {
+        Values::Signed(values) => values.into_iter().map(|x| x as f64).collect(),
+        values => values.to_floats().into_owned(),
+    }
 }
 
 pub(super) fn residues(product: Matrix) -> Values {

@@ -9,6 +9,8 @@ use num_bigint::BigInt;
 use num_traits::ToPrimitive;
 use sdmm_schemes::MAX_ENTRIES;
 
+use super::floats::is_surely_integer;
+
 /// Entries in row-major order.
 #[derive(Clone, PartialEq)]
 pub enum Values {
@@ -113,12 +115,12 @@ impl NumberMatrix {
         self.rounded
     }
 
-    /// Past 2^53 every float is whole, which says nothing of the number it stands for.
+    /// Whether every entry is an integer, and not a float that only looks like one.
     pub(super) fn is_surely_integer(&self) -> bool {
-        let whole = |x: &f64| x.abs() <= (1u64 << 53) as f64 && *x as i64 as f64 == *x;
         match self.values() {
-            Values::Float(values) => !self.rounded && values.iter().all(whole),
-            Values::Float32(values) => !self.rounded && values.iter().all(|&x| whole(&x.into())),
+            Values::Float(_) | Values::Float32(_) if self.rounded => false,
+            Values::Float(values) => values.iter().all(|&x| is_surely_integer(x)),
+            Values::Float32(values) => values.iter().all(|&x| is_surely_integer(x.into())),
             _ => true,
         }
     }

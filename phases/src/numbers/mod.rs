@@ -1,5 +1,6 @@
 //! The numbers that users have, and their way into a field and back.
 
+mod band;
 mod bounds;
 mod decimals;
 mod error;
@@ -7,8 +8,10 @@ mod fixed_point;
 mod floats;
 mod integers;
 mod lines;
+mod magnitude;
 mod matrix;
 pub mod placed;
+pub mod resident;
 
 use std::fmt;
 use std::str::FromStr;
@@ -17,6 +20,7 @@ use num_bigint::BigUint;
 use sdmm_algebra::{Field, Matrix};
 
 use crate::Error;
+pub use band::RowBand;
 pub use bounds::ErrorBounds;
 use decimals::{Decimals, Scaled};
 pub use error::{NumberError, Position, Shortfall};
@@ -97,13 +101,46 @@ impl NumberOptions {
         }
         Ok(())
     }
+
+    /// Whether any accuracy is demanded.
+    fn has_demand(&self) -> bool {
+        self.tolerance.is_some() || self.digits.is_some()
+    }
+
+    fn has_tolerance(&self, bounds: &ErrorBounds) -> bool {
+        self.tolerance.is_none_or(|most| bounds.largest() <= most)
+    }
+
+    /// Whether a product with these bounds is accurate enough. An exact one always is.
+    fn is_met_by(&self, bounds: &ErrorBounds) -> bool {
+        let has_digits = |least| bounds.digits().is_none_or(|digits| digits >= least);
+        self.has_tolerance(bounds) && self.digits.is_none_or(has_digits)
+    }
+
+    /// How `field`, which gives these bounds, misses a demand that `wider` meets.
+    fn shortfall(&self, bounds: &ErrorBounds, field: Field, wider: Field) -> Shortfall {
+        if self.has_tolerance(bounds) {
+            Shortfall::Digits { field, digits: bounds.digits().unwrap_or(0), wider }
+        } else {
+            Shortfall::Tolerance { field, bound: bounds.largest(), wider }
+        }
+    }
+
+    /// The error for a demand that even these bounds, the best of any field, miss.
+    fn out_of_reach(&self, bounds: &ErrorBounds) -> NumberError {
+        if self.has_tolerance(bounds) {
+            NumberError::DigitsOutOfReach { best: bounds.digits().unwrap_or(0) }
+        } else {
+            NumberError::ToleranceOutOfReach { best: bounds.largest() }
+        }
+    }
 }
 
 /// A and B, checked and measured, but not yet tied to a field.
 pub struct Operands {
     shape: Shape,
     numbers: Numbers,
-    tolerance: Option<f64>,
+    options: NumberOptions,
 }
 
 enum Numbers {
@@ -113,18 +150,26 @@ enum Numbers {
 }
 
 impl Operands {
+    /// [`Self::with_options`] with no demand for digits.
     pub fn new(
         a: &NumberMatrix,
         b: &NumberMatrix,
         mode: NumberMode,
         tolerance: Option<f64>,
     ) -> Result<Self, Error> {
+        Self::with_options(a, b, NumberOptions { mode, tolerance, digits: None })
+    }
+
+    /// Refuses shapes that do not match, and entries that are not of the kind that the options say.
+    pub fn with_options(
+        a: &NumberMatrix,
+        b: &NumberMatrix,
+        options: NumberOptions,
+    ) -> Result<Self, Error> {
         let shape = Shape::of_product((a.rows(), a.cols()), (b.rows(), b.cols()))?;
-        if tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
-            return Err(NumberError::BadTolerance.into());
-        }
+        options.check()?;
         let integers = || Ok::<_, Error>([Integers::new(a, Side::A)?, Integers::new(b, Side::B)?]);
-        let numbers = match mode {
+        let numbers = match options.mode {
             NumberMode::Modular => Numbers::Modular(integers()?),
             NumberMode::Auto if !(a.is_surely_integer() && b.is_surely_integer()) => {
                 decimals(a, b)?
@@ -135,7 +180,7 @@ impl Operands {
                 Numbers::Integer { bound: integers::product_bound(&sides), sides }
             }
         };
-        Ok(Self { shape, numbers, tolerance })
+        Ok(Self { shape, numbers, options })
     }
 
     pub fn shape(&self) -> Shape {
@@ -156,13 +201,15 @@ impl Operands {
         !matches!(self.numbers, Numbers::Modular(_))
     }
 
-    /// Every prime from this one up holds the result, or meets the tolerance. `None` for residues,
-    /// and for decimals with no tolerance or with one that no field meets.
+    /// Every prime from this one up holds the result, or meets the options. `None` for residues,
+    /// and for decimals with no demand or with one that no field meets.
     pub fn least_modulus(&self) -> Option<BigUint> {
         match &self.numbers {
             Numbers::Integer { bound, .. } => Some(bound * 2u8 + 1u8),
-            Numbers::Modular(_) => None,
-            Numbers::Decimal(sides) => Some(Scales::narrowest(sides, self.tolerance?)?.0),
+            Numbers::Decimal(sides) if self.options.has_demand() => {
+                Some(Scales::narrowest(sides, self.options)?.0)
+            }
+            Numbers::Modular(_) | Numbers::Decimal(_) => None,
         }
     }
 
@@ -175,7 +222,7 @@ impl Operands {
                 sides.iter().try_for_each(|side| side.check_residues(field))?;
             }
             Numbers::Decimal(sides) => {
-                let chosen = Scales::within(sides, field, self.tolerance)?;
+                let chosen = Scales::within(sides, field, self.options)?;
                 let scaled = [0, 1].map(|side| sides[side].scaled(&chosen.fits[side], field));
                 scales = Some((chosen, scaled));
             }

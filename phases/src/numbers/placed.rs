@@ -9,7 +9,6 @@ use num_bigint::BigUint;
 use num_traits::FromPrimitive;
 use sdmm_algebra::{Field, Matrix, wipe};
 use sdmm_schemes::{Shape, Side};
-use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::bounds::{ErrorBounds, Factors, SideFactors};
@@ -17,35 +16,13 @@ use super::decimals::{Decimals, Fit};
 use super::fixed_point::{Scales, room};
 use super::floats::{SLACK, bit_span, power_of_two, scale};
 use super::integers::{self, Integers};
+pub use super::resident::Held;
 use super::{NumberError, NumberMatrix, NumberMode, Shortfall, Values};
 
 /// Rows so small that they would need more are rounded more coarsely, and their bounds say so.
 const LARGEST_EXPONENT: i32 = 1000;
 /// More than a float has, and less than an `i128` holds.
 const LARGEST_NORM: f64 = (1u128 << 100) as f64;
-
-/// What a placed matrix's residues stand for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Held {
-    Residues,
-    Integers,
-    /// Whole numbers whose products are wanted as floats.
-    WholeDecimals,
-    Decimals,
-}
-
-impl Held {
-    /// Whether an operand may be understood in this way.
-    pub fn takes(self, mode: NumberMode) -> bool {
-        match mode {
-            NumberMode::Auto => true,
-            NumberMode::Modular => self == Self::Residues,
-            NumberMode::Integer => self == Self::Integers,
-            NumberMode::Decimal => self != Self::Residues,
-        }
-    }
-}
 
 /// A first look at the entries, to choose the field. Nothing that is promised rests on it.
 pub struct FirstLook {
@@ -168,11 +145,8 @@ impl Measures {
         let is_folded = transposed && self.held == Held::Decimals;
         let folded = self.exponents.iter().filter(|_| is_folded).map(|exponent| least - exponent);
         let step = if self.held == Held::Decimals { 0.5 * SLACK } else { 0.0 };
-        let factors = lines.iter().zip(&exponents).map(|([sum, squares], exponent)| Factors {
-            unit: -exponent,
-            sum: sum * SLACK,
-            norm: squares.sqrt() * SLACK,
-            step,
+        let factors = lines.iter().zip(&exponents).map(|([sum, squares], exponent)| {
+            Factors::of_given(-exponent, sum * SLACK, squares.sqrt() * SLACK, step, terms)
         });
         let factors: Vec<_> = factors.collect();
         let largest = |of: fn(&Factors) -> f64| factors.iter().map(of).fold(0.0, f64::max);
@@ -230,7 +204,7 @@ impl Measures {
                 write_rows(&mut out, terms, |row, out| scaled.write(row, 0, out));
                 let scales = Scales::new([left.fit.clone(), fit], terms);
                 match scales.bounds.largest() {
-                    _ if scales.could_overflow() => return Err(NumberError::Overflow),
+                    _ if scales.bounds.could_overflow() => return Err(NumberError::Overflow),
                     bound if tolerance.is_none_or(|most| bound <= most) => {}
                     best if field.width() > 1 => {
                         return Err(NumberError::ToleranceOutOfReach { best });
@@ -257,15 +231,11 @@ fn fill_room(decimals: &Decimals, field: Field) -> Result<Fit, NumberError> {
     let rounding = (decimals.terms() as f64).sqrt();
     let fit = decimals.fit(limit).filter(|_| limit >= 4.0 * rounding);
     let fit = fit.ok_or(Shortfall::Decimals { field, wider: Field::m61() })?;
-    let exponent = |line: &Factors| match line.norm {
+    let exponent = |line: Factors| match line.norm {
         0.0 => LARGEST_EXPONENT,
         norm => (bit_span((limit - rounding) / norm).1 - 1 - line.unit).min(LARGEST_EXPONENT),
     };
-    Ok(Fit {
-        exponents: fit.factors.lines.iter().map(exponent).collect(),
-        scaled_norm: limit,
-        ..fit
-    })
+    Ok(Fit { exponents: fit.factors.lines().map(exponent).collect(), scaled_norm: limit, ..fit })
 }
 
 fn write_rows(out: &mut Matrix, rows: usize, write: impl Fn(usize, &mut [u64])) {
