@@ -1,4 +1,5 @@
 mod choosing;
+mod file_systems;
 mod single_use;
 
 use std::collections::HashSet;
@@ -207,4 +208,23 @@ fn a_store_of_format_one_is_still_spent_whole() {
     assert_eq!(families.len(), 3);
     fs::create_dir(folder.path("s/bundles-v2")).unwrap();
     folder.fails("store list --store s", 1, "newer");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_bundle_that_is_too_large_for_a_ulimit_is_refused_and_a_small_one_is_dealt() {
+    let folder = Folder::new();
+    for limit in ["-v", "-d"] {
+        let deal = |shape: &str| {
+            let script = format!("ulimit {limit} 2000000; exec \"$0\" \"$@\"");
+            let mut command = Command::new("sh");
+            command.args(["-c", &script, env!("CARGO_BIN_EXE_sdmm")]).current_dir(folder.path(""));
+            command.args(["precompute", "--store", "s", "-K", "1", "-L", "1", "--shape", shape]);
+            command.output().unwrap()
+        };
+        let refused = deal("20000x20000x1");
+        let message = String::from_utf8_lossy(&refused.stderr);
+        assert!(refused.status.code() == Some(2) && message.contains("of memory"), "{message}");
+        assert!(deal("2000x2000x1").status.success());
+    }
 }

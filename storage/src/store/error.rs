@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
+/// Why a store could not be opened, added to or spent from.
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
     #[error("{} holds other files and is not a store; name a new or empty folder", .0.display())]
@@ -17,7 +18,7 @@ pub enum StoreError {
     Disk { path: PathBuf, source: io::Error },
     #[error("the bundle {id} is damaged ({reason})")]
     Damaged { store: PathBuf, id: String, reason: String },
-    #[error("the store {} is a copy or was restored from a backup, so its bundles may have been spent elsewhere, and a bundle used twice gives the inputs away", .0.display())]
+    #[error("the store {} is a copy or was restored from a backup, or is part of a container image or a snapshot, so its bundles may have been spent elsewhere, and a bundle used twice gives the inputs away", .0.display())]
     Copied(PathBuf),
     #[error("the store {} does not hold the masks of this placed matrix; name the store that it was placed with, or place it again", .0.display())]
     NotPlaced(PathBuf),
@@ -62,7 +63,9 @@ impl Problem for StoreError {
 pub(super) enum DatabaseFailure {
     /// The machine's fault: the blocks may be sound.
     Disk(io::Error),
+    /// What is stored is not what was written, for this reason.
     Damage(String),
+    /// This process was forked from one that had started sled.
     Forked,
 }
 
@@ -72,7 +75,9 @@ impl From<io::Error> for DatabaseFailure {
     }
 }
 
+/// Turns a failure that names no path into a [`StoreError`].
 pub(super) trait AtPath<T> {
+    /// Says that the failure, if there is one, happened at `path`.
     fn at(self, path: &Path) -> Result<T, StoreError>;
 }
 

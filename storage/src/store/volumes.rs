@@ -11,14 +11,18 @@ use std::path::{Path, PathBuf};
 
 use sled::IVec;
 
+use super::database::{SEGMENT_BYTES, with_database};
 use super::error::DatabaseFailure;
-use super::guarded::{SEGMENT_BYTES, with_database};
 use crate::files;
 
+/// The length of every value but a stream's last: one sealed chunk, which is 1 MiB and its tag.
 pub(super) const VALUE_BYTES: usize = (1 << 20) + 16;
+/// The most values in one volume.
 const VOLUME_VALUES: u32 = 16;
-const VALUE: &[u8] = b"";
+/// The key under which a tree holds its one value.
+const VALUE_KEY: &[u8] = b"";
 
+/// The name of the database that holds the value with this index.
 fn volume_name(value: u32) -> String {
     match value / VOLUME_VALUES {
         0 => "sled".into(),
@@ -26,13 +30,17 @@ fn volume_name(value: u32) -> String {
     }
 }
 
-fn value_at(offset: u64) -> u32 {
+/// The index of the value that holds this byte of the stream.
+fn value_index(offset: u64) -> u32 {
     (offset / VALUE_BYTES as u64) as u32
 }
 
+/// Writes a stream into a folder, a volume at a time.
 pub(super) struct VolumeWriter {
     folder: PathBuf,
+    /// How many values are on disk already.
     written: u32,
+    /// The values of the volume that is being filled.
     values: Vec<Vec<u8>>,
 }
 
@@ -41,6 +49,7 @@ impl VolumeWriter {
         Self { folder: folder.into(), written: 0, values: vec![] }
     }
 
+    /// Appends bytes to the stream.
     pub fn push(&mut self, mut bytes: &[u8]) -> Result<(), DatabaseFailure> {
         while !bytes.is_empty() {
             if let Some(value) = self.values.last_mut().filter(|value| value.len() < VALUE_BYTES) {
@@ -56,23 +65,27 @@ impl VolumeWriter {
         Ok(())
     }
 
+    /// Writes the last volume. The files are not yet synced.
     pub fn finish(mut self) -> Result<(), DatabaseFailure> {
         self.write_volume()
     }
 
     fn write_volume(&mut self) -> Result<(), DatabaseFailure> {
-        let (first, values) = (self.written, std::mem::take(&mut self.values));
+        let first = self.written;
+        let values = std::mem::take(&mut self.values);
         self.written += values.len() as u32;
         with_database(&self.folder, &volume_name(first), move |database| {
             let is_large = values.len() > 1;
             for (index, value) in (first..).zip(values) {
-                database.get()?.open_tree(index.to_be_bytes())?.insert(VALUE, value)?;
+                database.get()?.open_tree(index.to_be_bytes())?.insert(VALUE_KEY, value)?;
             }
             // Every opening reads all the values that the last segments of the log point to,
             // several times over. So the log of a large volume ends in segments of filler.
-            for filler in (1..=12).filter(|_| is_large) {
-                database.get()?.flush()?;
-                database.get()?.insert(VALUE, &[filler; SEGMENT_BYTES / 5][..])?;
+            if is_large {
+                for filler in 1..=12 {
+                    database.get()?.flush()?;
+                    database.get()?.insert(VALUE_KEY, &[filler; SEGMENT_BYTES / 5][..])?;
+                }
             }
             database.get()?.flush()?;
             database.close();
@@ -82,7 +95,7 @@ impl VolumeWriter {
     }
 }
 
-/// Values that were read together.
+/// Consecutive values of a stream, which were read at one opening of their volume.
 #[derive(Clone, Default)]
 pub(super) struct VolumeWindow {
     first: u32,
@@ -90,35 +103,41 @@ pub(super) struct VolumeWindow {
 }
 
 impl VolumeWindow {
+    /// The index of the window's first value.
     pub fn first(&self) -> u32 {
         self.first
     }
 
-    /// From `offset` to the end of its value.
+    /// The bytes from `offset` in the stream to the end of that value, if the window has them.
     pub fn at(&self, offset: u64) -> Option<&[u8]> {
-        let value = self.values.get(value_at(offset).checked_sub(self.first)? as usize)?;
+        let value = self.values.get(value_index(offset).checked_sub(self.first)? as usize)?;
         value.get((offset % VALUE_BYTES as u64) as usize..).filter(|rest| !rest.is_empty())
     }
 }
 
+/// Reads ranges of a stream, and reads ahead, since opening a volume is slow.
 #[derive(Clone)]
 pub(super) struct VolumeReader {
     pub folder: PathBuf,
-    /// Version 1 has all its values in one database.
+    /// Whether all values are in one database, as in version 1.
     pub one_volume: bool,
-    /// The caller does not hold the folder's lock, so it is taken for each opening.
+    /// Whether the folder's lock is taken for each opening, because the caller does not hold it.
     pub takes_lock: bool,
-    /// Reads ahead as far as this.
+    /// The offset in the stream beyond which nothing is read ahead.
     pub end: u64,
+    /// The values that were read last.
     pub window: VolumeWindow,
 }
 
 impl VolumeReader {
-    pub fn shared(folder: &Path, end: u64) -> Self {
+    /// Makes a reader that reads ahead as far as `end`, for a caller that does not hold the
+    /// folder's lock.
+    pub fn new(folder: &Path, end: u64) -> Self {
         let window = VolumeWindow::default();
         Self { folder: folder.into(), one_volume: false, takes_lock: true, end, window }
     }
 
+    /// Returns these bytes of the stream, which are copied only if they span values.
     pub fn read(&mut self, range: Range<u64>) -> Result<Cow<'_, [u8]>, DatabaseFailure> {
         let length = (range.end - range.start) as usize;
         if self.rest(range.start)?.len() >= length {
@@ -132,8 +151,9 @@ impl VolumeReader {
         Ok(Cow::Owned(joined))
     }
 
+    /// The bytes from `offset` to the end of that value, which is loaded if need be.
     fn rest(&mut self, offset: u64) -> Result<&[u8], DatabaseFailure> {
-        let index = value_at(offset);
+        let index = value_index(offset);
         if self.window.at(offset).is_none() {
             self.load(index)?;
         }
@@ -142,14 +162,15 @@ impl VolumeReader {
             .ok_or_else(|| DatabaseFailure::Damage(format!("chunk {index} is short")))
     }
 
+    /// Replaces the window by the values from `first` to the end of their volume, or to `self.end`.
     fn load(&mut self, first: u32) -> Result<(), DatabaseFailure> {
         self.window = VolumeWindow::default();
-        let end = (first + 1).next_multiple_of(VOLUME_VALUES).min(value_at(self.end - 1) + 1);
+        let end = (first + 1).next_multiple_of(VOLUME_VALUES).min(value_index(self.end - 1) + 1);
         let _lock = self.takes_lock.then(|| files::lock_when_free(&self.folder)).transpose()?;
         let name = volume_name(if self.one_volume { 0 } else { first });
         let values = with_database(&self.folder, &name, move |database| {
             let value = |index: u32| {
-                let stored = database.get()?.open_tree(index.to_be_bytes())?.get(VALUE)?;
+                let stored = database.get()?.open_tree(index.to_be_bytes())?.get(VALUE_KEY)?;
                 stored.ok_or_else(|| DatabaseFailure::Damage(format!("chunk {index} is missing")))
             };
             (first..end).map(value).collect()

@@ -4,25 +4,26 @@ use std::sync::{Mutex, PoisonError};
 
 use sdmm_phases::offline::SecretBlocks;
 
-use super::PlacementId;
-use super::batch::{Batch, Pattern};
+use super::batch::{Batch, BundleLayout};
+use super::label::PlacementId;
 use super::lane::Lane;
-use crate::files::{self, Lock};
-use crate::store::error::{AtPath, DatabaseFailure};
+use crate::files::{self, Claim, Lock};
+use crate::store::error::{AtPath, DatabaseFailure, StoreError};
 use crate::store::key::{self, Key};
+use crate::store::root::Store;
 use crate::store::volumes::{VolumeReader, VolumeWindow};
-use crate::store::{Claim, Store, StoreError};
 
 /// Sealed bundles that were read ahead, by their batch's serial, since opening a database costs
 /// more than a small product. They are useless without their keys, which stay on disk.
 static READ_AHEAD: Mutex<Vec<(String, VolumeWindow)>> = Mutex::new(Vec::new());
+/// The most windows that are kept read ahead, which bounds their memory.
 const MOST_WINDOWS: usize = 4;
 
 /// A bundle that this job holds. Dropping it leaves the bundle in the store.
 pub struct PlacedReservation {
     id: String,
     batch: Batch,
-    pattern: Pattern,
+    layout: BundleLayout,
     lane: Lane,
     key: Key,
     _lock: Lock,
@@ -38,7 +39,8 @@ impl Store {
         least_columns: usize,
     ) -> Result<Claim<PlacedReservation>, StoreError> {
         let (_, masks_key) = self.usable_masks(placement)?;
-        let (mut busy, mut unusable) = (false, None);
+        let mut busy = false;
+        let mut unusable = None;
         let fits = |batch: &Batch| batch.transposed == transposed && batch.columns >= least_columns;
         for batch in self.batches(placement)?.into_iter().filter(fits) {
             for lane in batch.lanes()? {
@@ -57,24 +59,27 @@ impl Store {
 }
 
 impl Batch {
+    /// Holds the next bundle of a lane, passing over slots that a killed job had emptied.
     fn claim(
         &self,
         mut lane: Lane,
         masks_key: &Key,
     ) -> Result<Claim<PlacedReservation>, StoreError> {
-        let (store, folder) = (&self.store, self.folder());
+        let store = &self.store;
+        let folder = self.folder();
         // A lane that is gone has been renamed, and may have more.
         let Claim::Held(_lock) = files::try_lock(&lane.file().path).at(&folder)? else {
             return Ok(Claim::Busy);
         };
         let Some(state) = self.state(&lane)? else { return Ok(Claim::Busy) };
         let state = state.with_mark(&folder);
-        let pattern = store.usable(&self.id(), &state)?.clone();
+        let layout = store.usable(&self.id(), &state)?.clone();
         while lane.left() > 0 {
-            if let Some(slot) = store.marking(&self.id(), &folder, lane.key(lane.next))? {
-                let (id, key) = (self.bundle_id(lane.next), self.bundle_key(masks_key, &slot));
+            if let Some(slot) = store.mark_if_damaged(&self.id(), &folder, lane.key(lane.next))? {
+                let id = self.bundle_id(lane.next);
+                let key = self.bundle_key(masks_key, &slot);
                 let batch = self.clone();
-                return Ok(Claim::Held(PlacedReservation { id, batch, pattern, lane, key, _lock }));
+                return Ok(Claim::Held(PlacedReservation { id, batch, layout, lane, key, _lock }));
             }
             lane.advance().at(&folder)?;
         }
@@ -83,32 +88,36 @@ impl Batch {
 }
 
 impl PlacedReservation {
+    /// The id by which a report names the bundle.
     pub fn id(&self) -> &str {
         &self.id
     }
 
+    /// The most columns that the product's other factor may have.
     pub fn columns(&self) -> usize {
         self.batch.columns
     }
 
-    /// The same in every copy of the store, so that workers can tell a bundle's second use.
+    /// The name of this bundle for the workers. It is the same in every copy of the store, so that
+    /// they can tell a second use.
     pub fn tag(&self) -> [u8; 16] {
         key::tag(&self.key)
     }
 
+    /// Reads and authenticates the bundle, from what was read ahead if that has it.
     fn read(&self) -> Result<SecretBlocks, DatabaseFailure> {
-        let Self { batch, pattern, lane, .. } = self;
+        let Self { batch, layout, lane, .. } = self;
         let windows = || READ_AHEAD.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut source = VolumeReader::shared(&batch.folder(), pattern.offset(lane.next + 1));
+        let mut source = VolumeReader::new(&batch.folder(), layout.offset(lane.next + 1));
         // A process that spends one bundle and ends reads no more than that.
         for (_, window) in windows().iter().filter(|(serial, _)| *serial == batch.serial) {
-            source.end = pattern.offset(lane.end);
-            if window.at(pattern.offset(lane.next)).is_some() {
+            source.end = layout.offset(lane.end);
+            if window.at(layout.offset(lane.next)).is_some() {
                 source.window = window.clone();
             }
         }
         let began_at = source.window.first();
-        let blocks = pattern.read(lane.next, &self.key, &mut source)?;
+        let blocks = layout.read(lane.next, &self.key, &mut source)?;
         let mut windows = windows();
         let is_replaced =
             |window: &VolumeWindow| [began_at, source.window.first()].contains(&window.first());
@@ -118,11 +127,12 @@ impl PlacedReservation {
         Ok(blocks)
     }
 
-    /// By the time it returns the blocks, the bundle is gone for good.
+    /// Takes the bundle out of the store. By the time its blocks are returned, it is gone for good.
     pub fn spend(mut self) -> Result<SecretBlocks, StoreError> {
-        let (store, folder) = (&self.batch.store, self.batch.folder());
+        let store = &self.batch.store;
+        let folder = self.batch.folder();
         store.check_not_forked()?;
-        let blocks = store.marking(&self.batch.id(), &folder, self.read())?;
+        let blocks = store.mark_if_damaged(&self.batch.id(), &folder, self.read())?;
         self.lane.destroy(1).and_then(|()| self.lane.advance()).at(&folder)?;
         if self.lane.left() == 0 {
             let _ = self.batch.remove_if_spent();

@@ -12,10 +12,12 @@ use std::time::{Duration, Instant};
 use super::error::DatabaseFailure;
 use crate::files;
 
-/// sled's default would make the smallest bundle take half a megabyte.
+/// The size of a segment of sled's log. Its default would make the smallest bundle take half a
+/// megabyte.
 pub(super) const SEGMENT_BYTES: usize = 1 << 12;
+/// How long sled may be silent before it is taken to be stuck.
 const PATIENCE: Duration = Duration::from_secs(60);
-/// Opening and closing write too, even when the work only reads.
+/// The free disk that any use of a database needs, since opening and closing write too.
 const HEADROOM_BYTES: usize = 1 << 16;
 /// How long sled's lock may outlive the previous handle before it is taken to be a child's.
 const LOCK_PATIENCE: Duration = Duration::from_millis(500);
@@ -23,6 +25,7 @@ const LOCK_PATIENCE: Duration = Duration::from_millis(500);
 /// The process in which sled started its threads. They are global, and a fork leaves them behind.
 static SLED_PROCESS: AtomicU32 = AtomicU32::new(0);
 
+/// Fails if sled was started in a process that this one was forked from.
 pub(super) fn check_not_forked() -> Result<(), DatabaseFailure> {
     let is_ours = [0, std::process::id()].contains(&SLED_PROCESS.load(SeqCst));
     if is_ours { Ok(()) } else { Err(DatabaseFailure::Forked) }
@@ -42,26 +45,36 @@ impl From<sled::Error> for DatabaseFailure {
     }
 }
 
+/// What sled's thread tells the thread that waits for it.
+enum News<T> {
+    StillWorking,
+    Done(Result<T, DatabaseFailure>),
+}
+
+/// A sled database that is opened on demand, for work whose result is a `T`.
 pub(super) struct Database<T> {
     path: PathBuf,
     open: Option<sled::Db>,
-    /// `None` is a sign of life.
-    news: Sender<Option<Result<T, DatabaseFailure>>>,
+    news: Sender<News<T>>,
 }
 
 impl<T> Database<T> {
-    /// Opens it if need be.
+    /// Returns the database, opening it if need be, and tells the waiting thread that the work goes
+    /// on.
     pub fn get(&mut self) -> Result<&sled::Db, DatabaseFailure> {
-        let _ = self.news.send(None);
+        let _ = self.news.send(News::StillWorking);
         let database = self.open.take().map_or_else(|| open(&self.path), Ok)?;
         Ok(self.open.insert(database))
     }
 
+    /// Closes the database until the next [`Self::get`].
     pub fn close(&mut self) {
         self.open = None;
     }
 }
 
+/// Opens or makes the database at `path`, even if a handle that is no longer used holds sled's
+/// lock.
 fn open(path: &Path) -> sled::Result<sled::Db> {
     let open = || {
         let config = sled::Config::new().path(path).segment_size(SEGMENT_BYTES);
@@ -81,8 +94,8 @@ fn open(path: &Path) -> sled::Result<sled::Db> {
     open()
 }
 
-/// A child forked while the database was open holds sled's lock for as long as it lives. The lock
-/// is on the file, which is small, so a copy takes its place.
+/// Frees a database from sled's lock, which a child that was forked while it was open holds for as
+/// long as it lives. The lock is on the log, which is small, so a copy takes its place.
 fn shed_lock(log: &Path) -> io::Result<()> {
     let copy = log.with_extension("unlocked");
     fs::copy(log, &copy)?;
@@ -90,7 +103,8 @@ fn shed_lock(log: &Path) -> io::Result<()> {
     fs::rename(copy, log)
 }
 
-/// The caller holds the lock on `folder`.
+/// Does `work` on the database `name` in `folder`, on a thread of its own, and waits for it. The
+/// caller holds the lock on `folder`.
 pub(super) fn with_database<T: Send + 'static>(
     folder: &Path,
     name: &str,
@@ -104,16 +118,17 @@ pub(super) fn with_database<T: Send + 'static>(
     let mut database = Database { path: folder.join(name), open: None, news };
     let run = move || {
         let outcome = work(&mut database);
+        // After a failed write, closing may never return. So the outcome is sent first.
         if !matches!(outcome, Err(DatabaseFailure::Disk(_))) {
             database.close();
         }
-        let _ = database.news.send(Some(outcome));
+        let _ = database.news.send(News::Done(outcome));
     };
     std::thread::Builder::new().name("sdmm-sled".into()).spawn(run)?;
     loop {
         match inbox.recv_timeout(PATIENCE) {
-            Ok(None) => {}
-            Ok(Some(outcome)) => return outcome,
+            Ok(News::StillWorking) => {}
+            Ok(News::Done(outcome)) => return outcome,
             Err(RecvTimeoutError::Timeout) => {
                 return Err(DatabaseFailure::Disk(io::Error::other(
                     "the database stopped responding",
