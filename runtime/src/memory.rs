@@ -1,54 +1,80 @@
-//! Refusing work that cannot fit in this machine, or in this process's control groups, before it
-//! starts.
+//! Refusing work, before it starts, that cannot fit in this machine, in this process's control
+//! groups or under its resource limits.
 
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
 
-/// Stands in where the system does not say.
+/// The memory that a machine is taken to have when its system does not say.
 const ASSUMED_BYTES: u64 = 64 << 30;
-/// For less, looking would cost more than the work.
+/// The most memory that work may take unchecked, since looking would cost more than such work.
 const TRIFLE_BYTES: u64 = 16 << 20;
 
-/// Where one version of cgroups keeps its figures.
-struct Version {
+/// The names under which one version of cgroups keeps its figures.
+struct CgroupVersion {
+    /// The hierarchy that has the memory controller. Version 2 has only one, with no name.
     controller: &'static str,
-    limit: &'static str,
+    /// The files with limits. Above `memory.high` a process is not killed, but all but stopped.
+    limits: &'static [&'static str],
+    /// The file with what the group uses.
     usage: &'static str,
-    /// Cached files count as used, but give way.
-    cache: [&'static str; 2],
+    /// The lines of `memory.stat` for caches, which count as used but give way.
+    reclaimable: &'static [&'static str],
+    /// The file with all of the kernel's memory, if `memory.stat` has no line for its caches.
+    /// Where that is large, it is nearly all cached names and inodes.
+    kernel_usage: Option<&'static str>,
 }
 
-const VERSIONS: [Version; 2] = [
-    Version {
+const CGROUP_VERSIONS: [CgroupVersion; 2] = [
+    CgroupVersion {
         controller: "memory",
-        limit: "memory.limit_in_bytes",
+        limits: &["memory.limit_in_bytes"],
         usage: "memory.usage_in_bytes",
-        cache: ["total_active_file", "total_inactive_file"],
+        reclaimable: &["total_active_file", "total_inactive_file"],
+        kernel_usage: Some("memory.kmem.usage_in_bytes"),
     },
-    Version {
+    CgroupVersion {
         controller: "",
-        limit: "memory.max",
+        limits: &["memory.max", "memory.high"],
         usage: "memory.current",
-        cache: ["active_file", "inactive_file"],
+        reclaimable: &["active_file", "inactive_file", "slab_reclaimable"],
+        kernel_usage: None,
     },
 ];
 
-/// The number in a line such as `MemTotal:  1024 kB` or `active_file 4096`.
+/// A limit that `ulimit` sets on one process.
+struct ResourceLimit {
+    /// Its line in `/proc/self/limits`, in bytes.
+    limit: &'static str,
+    /// The line in `/proc/self/status` that counts against it, in KiB.
+    usage: &'static str,
+}
+
+/// Those of `ulimit -v` and `ulimit -d`.
+const RESOURCE_LIMITS: [ResourceLimit; 2] = [
+    ResourceLimit { limit: "Max address space", usage: "VmSize" },
+    ResourceLimit { limit: "Max data size", usage: "VmData" },
+];
+
+/// The first number in a line such as `MemTotal:  1024 kB` or `active_file 4096`.
 fn value_in(table: &str, name: &str) -> Option<u64> {
     let value = table.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix([':', ' ']))?;
     value.split_whitespace().next()?.parse().ok()
 }
 
+/// The bytes that one limit, or the tightest of several, leaves to this process.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Memory {
+    /// What it could have if nothing were in use.
     total: u64,
+    /// What it can have now, besides what it holds.
     free: u64,
 }
 
-impl Version {
-    /// This process's group, and those above it.
+impl CgroupVersion {
+    /// The folders of this process's group and of those above it. `memberships` is the text of
+    /// `/proc/self/cgroup`.
     fn groups(&self, root: &Path, memberships: &str) -> Vec<PathBuf> {
         let mount = root.join("sys/fs/cgroup").join(self.controller);
         let own = memberships.lines().find_map(|line| {
@@ -62,44 +88,70 @@ impl Version {
         group.ancestors().take_while(|above| above.starts_with(&mount)).map(Into::into).collect()
     }
 
-    fn narrow(&self, group: &Path, memory: Memory) -> Memory {
-        let text = |name| read_to_string(group.join(name)).unwrap_or_default();
-        let Ok(limit) = text(self.limit).trim().parse::<u64>() else { return memory };
-        let (usage, stat) = (text(self.usage).trim().parse().unwrap_or(0u64), text("memory.stat"));
-        let cache = self.cache.iter().filter_map(|name| value_in(&stat, name)).sum();
+    /// What one group allows, or `None` if it has no limit.
+    fn memory(&self, group: &Path) -> Option<Memory> {
+        let number = |name: &str| read_to_string(group.join(name)).ok()?.trim().parse::<u64>().ok();
+        let limit = self.limits.iter().copied().filter_map(number).min()?;
+        let stat = read_to_string(group.join("memory.stat")).unwrap_or_default();
         // Version 1 also tells of limits in groups that are out of sight.
         let limit = limit.min(value_in(&stat, "hierarchical_memory_limit").unwrap_or(limit));
-        let free = limit.saturating_sub(usage.saturating_sub(cache));
-        Memory { total: memory.total.min(limit), free: memory.free.min(free) }
+        let caches = self.reclaimable.iter().filter_map(|name| value_in(&stat, name));
+        let reclaimable = caches.chain(self.kernel_usage.and_then(number)).sum();
+        let used = number(self.usage).unwrap_or(0).saturating_sub(reclaimable);
+        Some(Memory::limited(limit, used))
     }
 }
 
 impl Memory {
+    fn limited(limit: u64, used: u64) -> Self {
+        Self { total: limit, free: limit.saturating_sub(used) }
+    }
+
+    /// What is left under both limits.
+    fn tighter(self, other: Self) -> Self {
+        Self { total: self.total.min(other.total), free: self.free.min(other.free) }
+    }
+
+    /// What all limits together allow, by the `proc` and `sys` under `root`.
     fn under(root: &Path) -> Self {
         let text = |path| read_to_string(root.join(path)).unwrap_or_default();
-        let (machine, memberships) = (text("proc/meminfo"), text("proc/self/cgroup"));
-        let [total, free] = ["MemTotal", "MemAvailable"]
-            .map(|name| value_in(&machine, name).map_or(ASSUMED_BYTES, |kib| kib * 1024));
-        VERSIONS.iter().fold(Self { total, free }, |memory, version| {
-            let groups = version.groups(root, &memberships);
-            groups.iter().fold(memory, |memory, group| version.narrow(group, memory))
-        })
+
+        let meminfo = text("proc/meminfo");
+        let bytes = |name| value_in(&meminfo, name).map_or(ASSUMED_BYTES, |kib| kib * 1024);
+        let machine = Self { total: bytes("MemTotal"), free: bytes("MemAvailable") };
+
+        let memberships = text("proc/self/cgroup");
+        let groups = CGROUP_VERSIONS.iter().flat_map(|version| {
+            let folders = version.groups(root, &memberships);
+            folders.into_iter().filter_map(|group| version.memory(&group))
+        });
+
+        let limits = text("proc/self/limits");
+        let status = text("proc/self/status");
+        let resources = RESOURCE_LIMITS.iter().filter_map(|resource| {
+            let used = value_in(&status, resource.usage).unwrap_or(0) * 1024;
+            Some(Self::limited(value_in(&limits, resource.limit)?, used))
+        });
+
+        groups.chain(resources).fold(machine, Self::tighter)
     }
 }
 
-/// The machine's memory, or a control group's limit if that is less.
+/// The machine's memory, or the tightest limit on this process if that is less.
 pub(crate) fn installed() -> u64 {
     Memory::under(Path::new("/")).total
 }
 
-/// `bytes` includes what the process holds already.
+/// Fails unless this process can grow to `bytes`, which includes what it holds already. `what`
+/// names the work in the error.
 pub fn check(what: &str, bytes: u64) -> Result<(), Error> {
     if bytes <= TRIFLE_BYTES {
         return Ok(());
     }
     let status = read_to_string("/proc/self/status").unwrap_or_default();
-    let (held, memory) = (value_in(&status, "RssAnon").unwrap_or(0), Memory::under(Path::new("/")));
-    let usable = memory.total.min(held * 1024 + memory.free);
+    let held = value_in(&status, "RssAnon").unwrap_or(0) * 1024;
+    let memory = Memory::under(Path::new("/"));
+    let usable = memory.total.min(held + memory.free);
     if bytes <= usable {
         return Ok(());
     }
@@ -154,6 +206,31 @@ mod tests {
         for memberships in ["5:cpu:/\n4:memory:/job\n0::/\n", "4:blkio,memory:/docker/f00/job\n"] {
             assert_eq!(memory_with(memberships, &old), (1000, 400));
         }
+    }
+
+    #[test]
+    fn a_group_is_full_at_its_high_mark() {
+        let throttled = [
+            ("unit/memory.max", "max\n"),
+            ("unit/memory.high", "3000\n"),
+            ("unit/memory.current", "1000\n"),
+            ("unit/job/memory.max", "3500\n"),
+            ("unit/job/memory.high", "max\n"),
+        ];
+        assert_eq!(memory_with("0::/unit/job\n", &throttled), (3000, 2000));
+    }
+
+    #[test]
+    fn the_kernels_caches_give_way() {
+        let stat = "slab_reclaimable 2000\nslab_unreclaimable 100\nslab 2100\n";
+        let new = [("memory.max", "3000\n"), ("memory.current", "2900\n"), ("memory.stat", stat)];
+        assert_eq!(memory_with("0::/\n", &new), (3000, 2100));
+        let old = [
+            ("memory/memory.limit_in_bytes", "3000\n"),
+            ("memory/memory.usage_in_bytes", "2900\n"),
+            ("memory/memory.kmem.usage_in_bytes", "2000\n"),
+        ];
+        assert_eq!(memory_with("4:memory:/\n", &old), (3000, 2100));
     }
 
     #[cfg(target_os = "linux")]
