@@ -66,7 +66,9 @@ pub struct Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let what = match (self.task, self.is_spent) {
-            (Task::Place(_), _) => "placing failed, and the workers keep nothing",
+            (Task::Place(_) | Task::Append { .. }, _) => {
+                "placing failed, and the workers keep nothing"
+            }
             (_, false) => "the job failed, and no share was sent and no bundle spent",
             (Task::Multiply, true) => "the job failed, and its bundle is spent",
             (Task::Apply { .. }, true) => "the job failed, and its masks are spent",

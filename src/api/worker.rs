@@ -34,8 +34,6 @@ pub struct Worker {
     state: Option<PathBuf>,
     metrics: Option<String>,
     limits: Limits,
-    /// Only a program that is nothing but a worker should take its process's signals.
-    pub(crate) takes_signals: bool,
 }
 
 impl Worker {
@@ -49,7 +47,6 @@ impl Worker {
             state: None,
             metrics: None,
             limits: Limits::default(),
-            takes_signals: false,
         }
     }
 
@@ -120,7 +117,7 @@ impl Worker {
         let server =
             Server::bind(&self.address, self.security()?, self.limits, self.state.as_deref())?;
         let server = server.with_metrics(self.metrics.as_deref())?;
-        Ok(RunningWorker(server.start(self.takes_signals)?))
+        Ok(RunningWorker(server.start()?))
     }
 
     fn security(&self) -> Result<Security> {

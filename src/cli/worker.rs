@@ -6,10 +6,12 @@ use std::time::Duration;
 
 use clap::Args;
 use serde_json::json;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 use tracing_subscriber::filter::LevelFilter;
 
 use super::{Output, options};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::report::note;
 
 #[derive(Args)]
@@ -91,15 +93,37 @@ impl Quota {
     }
 }
 
+/// From now on SIGHUP reloads the worker's users, and SIGTERM and SIGINT stop it.
+fn obey(mut signals: Signals, running: &Arc<crate::RunningWorker>) -> std::io::Result<()> {
+    signals.add_signal(SIGTERM)?;
+    signals.add_signal(SIGINT)?;
+    let running = Arc::downgrade(running);
+    let listen = move || {
+        for (signal, running) in
+            signals.forever().map_while(|signal| Some((signal, running.upgrade()?)))
+        {
+            if signal == SIGHUP {
+                // It logs its own faults.
+                let _ = running.reload();
+            } else {
+                running.stop();
+            }
+        }
+    };
+    std::thread::Builder::new().name("sdmm-signals".into()).spawn(listen).map(drop)
+}
+
 impl WorkerCommand {
     pub fn run(self, output: Output) -> Result<()> {
+        // Loading the state can take long. A SIGHUP meanwhile is kept for when the worker is up.
+        let no_signals = |error| Error::system("cannot handle signals", error);
+        let signals = Signals::new([SIGHUP]).map_err(no_signals)?;
         let mut worker =
             self.allow.iter().fold(crate::Worker::new(self.listen), crate::Worker::allow);
         worker = self.identity.into_iter().fold(worker, crate::Worker::identity);
         worker = self.state.into_iter().fold(worker, crate::Worker::state);
         worker = self.metrics.into_iter().fold(worker, crate::Worker::metrics);
         worker = self.quota.bound(worker);
-        worker.takes_signals = true;
         if self.insecure_plaintext {
             note(
                 "serving without TLS: anyone who can connect can use this worker, and shares travel in the clear",
@@ -115,6 +139,7 @@ impl WorkerCommand {
             .log_internal_errors(false)
             .try_init();
         let running = Arc::new(worker.start()?);
+        obey(signals, &running).map_err(no_signals)?;
         let address = running.address().to_string();
         let metrics = running.metrics_address().map(|at| format!("http://{at}/metrics"));
         metrics.iter().for_each(|url| note(format_args!("metrics are at {url}")));

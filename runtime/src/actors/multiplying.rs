@@ -116,7 +116,9 @@ impl Errand for MultiplyErrand {
             let mut views = vec![None; if kept_inputs.is_some() { shares } else { 0 }];
             for worker in round.candidates.iter().filter(|worker| worker.stage != Stage::Greeting) {
                 if let Some(view @ None) = worker.share.and_then(|share| views.get_mut(share)) {
-                    *view = worker.link.reveal.send(RevealView).await.ok().flatten();
+                    let received = worker.link.reveal.send(RevealView).await.ok().flatten();
+                    let factors = received.and_then(|all| <[_; 2]>::try_from(all).ok());
+                    *view = factors.map(|[b, a]| sdmm_phases::online::View { a, b });
                 }
             }
             let record = kept_inputs.map(|inputs| JobRecord::of_job(scheme, &inputs, views));

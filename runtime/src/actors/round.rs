@@ -106,6 +106,7 @@ pub(super) struct Round {
     compute: Compute,
     instances: HashMap<Vec<u8>, usize>,
     tag: Option<[u8; 16]>,
+    nonce: [u8; 16],
     /// Each is taken out once, for a worker that has had no other.
     feeds: Vec<Option<Feed>>,
     bytes_up: Arc<AtomicU64>,
@@ -123,6 +124,7 @@ impl Round {
             compute,
             instances: HashMap::new(),
             tag: None,
+            nonce: [0; 16],
             feeds: vec![],
             bytes_up: Arc::default(),
             pending: FuturesUnordered::new(),
@@ -139,6 +141,7 @@ impl Round {
     /// Returns when enough workers have recorded a bundle's tag, and none had seen it before.
     pub async fn announce(&mut self, tag: [u8; 16], timeout: Duration) -> Result<(), Error> {
         self.tag = Some(tag);
+        self.nonce.copy_from_slice(&sdmm_phases::offline::system_seed()?[..16]);
         self.wait_for(Stage::Primed, timeout.min(GREETING_PATIENCE)).await
     }
 
@@ -236,7 +239,7 @@ impl Round {
     fn greet(&mut self, stage: Stage) {
         for index in self.at(stage) {
             let greeting =
-                reply(self.candidates[index].link.greet.send(Greet(self.goal.assignment)));
+                reply(self.candidates[index].link.greet.send(Greet::new(self.goal.assignment)));
             self.expect(index, Stage::Greeting, greeting.map(|reply| reply.map(Event::Greeted)));
         }
     }
@@ -244,7 +247,9 @@ impl Round {
     /// Takes every worker as far as the job has got.
     fn advance(&mut self) {
         for (index, tag) in self.at(Stage::Ready).into_iter().zip(self.tag.into_iter().cycle()) {
-            let seen = reply(self.candidates[index].link.announce.send(Announce(tag)));
+            let seen = reply(
+                self.candidates[index].link.announce.send(Announce { tag, nonce: self.nonce }),
+            );
             self.expect(index, Stage::Announcing, seen.map(|reply| reply.map(Event::Announced)));
         }
         // Those with shares of their own come first in the list, and so keep them.
@@ -269,8 +274,13 @@ impl Round {
             let sent = sent.fetch_add(bytes, Relaxed) + bytes;
             progress.iter().for_each(|progress| progress("sending shares", sent, total));
         });
-        let work =
-            Work { assignment, shares: shares.boxed(), hold: None, turns: self.turns.clone() };
+        let work = Work {
+            assignment,
+            share: Some(share),
+            shares: shares.boxed(),
+            hold: None,
+            turns: self.turns.clone(),
+        };
         let (answer, compute) = (reply(candidate.link.work.send(work)), self.compute.clone());
         self.expect(index, Stage::Working, async move {
             let Answer { matrix, turn } = answer.await?;
@@ -288,7 +298,7 @@ impl Round {
         let (has_sent, candidate) = (!self.feeds.is_empty(), &mut self.candidates[index]);
         match event {
             Err(fault) => candidate.fail(fault),
-            Ok(Event::Greeted(Greeting { instance, entry_bytes })) => {
+            Ok(Event::Greeted(Greeting { instance, entry_bytes, .. })) => {
                 let (number, twin) =
                     (candidate.number, *self.instances.entry(instance).or_insert(candidate.number));
                 if twin == number {

@@ -11,9 +11,9 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::Party;
 use super::dealer::Dealer;
-use super::link::{Assignment, Link, Task};
+use super::link::{Assignment, Task};
 use super::round::Participant;
-use super::worker::{Locker, Manner, Worker};
+use super::worker::Worker;
 use crate::compute::Compute;
 use crate::net::Connections;
 use crate::{Error, Job};
@@ -129,18 +129,14 @@ impl User {
         let turns = cores.max((LOCAL_SHARE_BYTES / assignment.bytes()) as usize);
         let turns = take_turns.then(|| Arc::new(Semaphore::new(turns)));
         let start = |(number, share): (usize, _)| {
-            let mut owner = [0; 32];
-            owner[..8].copy_from_slice(&number.to_le_bytes());
-            let manner = Manner {
-                compute: self.compute.clone(),
+            let worker = Worker::in_process(number, self.compute.clone())
                 // A few workers would leave cores idle, unless each can use all of them.
-                threads: if count < 4 * cores { cores } else { 1 },
-                seats: turns.clone(),
-                behaviour: job.behaviours.get(&number).copied().unwrap_or_default(),
-                view: job.keep_views.then(Default::default),
-                locker: kept.map(|shares| Locker { shares: shares.clone(), owner }),
-            };
-            Participant::new(number, Link::new(Worker::new(number, manner).start(), None), share)
+                .threads(if count < 4 * cores { cores } else { 1 })
+                .turns(turns.clone())
+                .behaviour(job.behaviours.get(&number).copied().unwrap_or_default())
+                .keep_view(job.keep_views && assignment.task == Task::Multiply)
+                .shares(kept.cloned());
+            Participant::new(number, worker.link(), share)
         };
         seats.map(start).collect()
     }

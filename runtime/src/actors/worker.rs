@@ -1,25 +1,27 @@
 //! The Worker: multiplies the shares that it is sent, or keeps one to multiply by later. It may be
 //! curious, and keep all that it sees.
 
+mod user_shares;
+
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use actix::{Actor, ActorContext, ActorFutureExt, Context, Handler, ResponseActFuture, WrapFuture};
 use futures_util::TryStreamExt;
 use sdmm_algebra::{Matrix, Scalar};
-use sdmm_phases::online::{Assembly, View};
-use sdmm_storage::store::PlacementId;
-use sdmm_storage::worker_state::{Room, Shares};
+use sdmm_storage::worker_state::{Draft, Share, Shares};
 use tokio::sync::Semaphore;
 
 use super::link::{
-    Announce, Answer, Confirm, Dismiss, Greet, Greeting, Release, RevealView, Task, Work,
-    WorkerFault,
+    Announce, Answer, Assignment, Confirm, Dismiss, Fetch, Fetched, Greet, Greeting, Link, List,
+    Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::compute::Compute;
+pub(crate) use user_shares::{UserShares, on_disk};
 
 const SLOW_DELAY: Duration = Duration::from_secs(5);
 
+/// How a worker in this process is to misbehave, for trying out what spares and checks are worth.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Behaviour {
     #[default]
@@ -32,60 +34,105 @@ pub enum Behaviour {
     Lying,
 }
 
-/// One user's part of the shares that a worker keeps.
-#[derive(Clone)]
-pub(crate) struct Locker {
-    pub shares: Arc<Shares>,
-    pub owner: [u8; 32],
-}
-
-/// A share that goes again when this is dropped.
-struct Unconfirmed(Option<(Locker, PlacementId)>);
-
-impl Drop for Unconfirmed {
-    fn drop(&mut self) {
-        if let Some((Locker { shares, owner }, placement)) = self.0.take() {
-            shares.release(owner, placement);
+impl Behaviour {
+    /// What becomes of a right answer.
+    async fn distort(self, mut answer: Matrix) -> Result<Matrix, WorkerFault> {
+        match self {
+            Self::Honest => {}
+            Self::Slow => tokio::time::sleep(SLOW_DELAY).await,
+            Self::Dead => return Err(WorkerFault::new("died before answering")),
+            Self::Lying => answer.set(0, 0, answer.field().add(answer.get(0, 0), Scalar::ONE)),
         }
+        Ok(answer)
     }
 }
 
-/// What a worker holds from one message of a job to the next.
-#[derive(Default)]
-enum Held {
-    #[default]
-    Nothing,
-    Room(Room),
-    Share(Arc<Matrix>),
-    Unconfirmed(Unconfirmed),
+/// What a worker has set aside for its job, from one message to the next.
+enum Reserved {
+    /// The left factor of a product.
+    Share(Share),
+    /// Room for a segment, and after [`Work`] the segment too.
+    Draft(Box<Draft>),
 }
 
-/// How a worker goes about its work.
+/// What is fixed for the life of a worker's actor.
 #[derive(Clone)]
-pub(crate) struct Manner {
-    pub compute: Compute,
-    pub threads: usize,
-    /// Shared by the workers of one process, to bound the shares that exist at once.
-    pub seats: Option<Arc<Semaphore>>,
-    pub behaviour: Behaviour,
-    /// Present if it is curious.
-    pub view: Option<Arc<Mutex<Option<View>>>>,
-    pub locker: Option<Locker>,
+struct Settings {
+    compute: Compute,
+    threads: usize,
+    turns: Option<Arc<Semaphore>>,
+    behaviour: Behaviour,
+    /// Where a curious worker keeps what it has received.
+    view: Option<Arc<Mutex<Option<Vec<Matrix>>>>>,
+    shares: Option<UserShares>,
 }
 
+/// One worker, for the length of one job.
 pub(crate) struct Worker {
     number: usize,
-    manner: Manner,
-    held: Held,
+    settings: Settings,
+    reserved: Option<Reserved>,
 }
 
 impl Worker {
-    pub fn new(number: usize, manner: Manner) -> Self {
-        Self { number, manner, held: Held::Nothing }
+    /// An honest worker on one thread, which keeps nothing. `number` tells it from the others.
+    pub fn in_process(number: usize, compute: Compute) -> Self {
+        let settings = Settings {
+            compute,
+            threads: 1,
+            turns: None,
+            behaviour: Behaviour::Honest,
+            view: None,
+            shares: None,
+        };
+        Self { number, settings, reserved: None }
     }
 
-    fn locker(&self) -> Result<&Locker, WorkerFault> {
-        self.manner.locker.as_ref().ok_or(WorkerFault::NotPlaced)
+    /// A worker that does the job of a user across the network.
+    pub fn serving(shares: UserShares, compute: Compute) -> Self {
+        let mut worker = Self::in_process(0, compute);
+        worker.settings.shares = Some(shares);
+        worker
+    }
+
+    /// Sets how many threads one product may use.
+    pub fn threads(mut self, count: usize) -> Self {
+        self.settings.threads = count;
+        self
+    }
+
+    /// Makes it take turns with other workers, which bounds the shares that exist at once.
+    pub fn turns(mut self, turns: Option<Arc<Semaphore>>) -> Self {
+        self.settings.turns = turns;
+        self
+    }
+
+    pub fn behaviour(mut self, behaviour: Behaviour) -> Self {
+        self.settings.behaviour = behaviour;
+        self
+    }
+
+    /// Makes it curious, so that [`RevealView`] has something to tell.
+    pub fn keep_view(mut self, is_curious: bool) -> Self {
+        self.settings.view = is_curious.then(Arc::default);
+        self
+    }
+
+    /// Sets where the workers of this process keep placed shares. Each sees only its own.
+    pub fn shares(mut self, shares: Option<Arc<Shares>>) -> Self {
+        let mut owner = [0; 32];
+        owner[..8].copy_from_slice(&(self.number as u64).to_le_bytes());
+        self.settings.shares = shares.map(|shares| UserShares { shares, owner });
+        self
+    }
+
+    /// Starts the actor.
+    pub fn link(self) -> Link {
+        Link::new(self.start(), None)
+    }
+
+    fn user_shares(&self) -> Result<&UserShares, WorkerFault> {
+        self.settings.shares.as_ref().ok_or(WorkerFault::NotPlaced)
     }
 }
 
@@ -93,102 +140,93 @@ impl Actor for Worker {
     type Context = Context<Self>;
 }
 
-impl Manner {
-    async fn work(self, work: Work, held: Held) -> Result<(Answer, Held), WorkerFault> {
-        let Work { assignment, mut shares, hold, .. } = work;
-        let seat = match &self.seats {
-            Some(seats) => Some(seats.clone().acquire_owned().await),
-            None => None,
-        };
-        let mut inbox = assignment.inbox();
+fn not_greeted() -> WorkerFault {
+    WorkerFault::new("was given work before it was greeted")
+}
+
+impl Settings {
+    /// Gathers the matrices that the work brings.
+    async fn receive(&self, work: &mut Work) -> Result<Vec<Matrix>, WorkerFault> {
+        let mut inbox = work.assignment.inbox();
+        let mut shares =
+            std::mem::replace(&mut work.shares, Box::pin(futures_util::stream::empty()));
         while let Some(chunk) = shares.try_next().await? {
             inbox.push(&chunk)?;
         }
-        drop(shares);
-        let (compute, behaviour, block) = (self.compute.clone(), self.behaviour, assignment.block);
-        let effort = match assignment.task {
-            Task::Place(_) => usize::MAX,
-            _ => (block.m * block.n).saturating_mul(block.p * assignment.field.width().pow(2)),
-        };
-        let finish = move || {
-            let _held_meanwhile = (hold, seat);
-            self.finish(assignment.task, inbox, held)
-        };
-        let finished = compute.run_if_long("Worker", effort, finish).await;
-        let (answer, held) =
-            finished.map_err(|_| WorkerFault::new("failed while multiplying"))??;
-        let Some(mut matrix) = answer else { return Ok((Answer::placed(assignment.field), held)) };
-        match behaviour {
-            Behaviour::Honest => {}
-            Behaviour::Slow => tokio::time::sleep(SLOW_DELAY).await,
-            Behaviour::Dead => return Err(WorkerFault::new("died before answering")),
-            Behaviour::Lying => {
-                matrix.set(0, 0, assignment.field.add(matrix.get(0, 0), Scalar::ONE))
-            }
+        let received = inbox.finish()?;
+        if let Some(Ok(mut view)) = self.view.as_deref().map(Mutex::lock) {
+            *view = Some(received.clone());
         }
-        Ok((Answer { matrix, turn: None }, held))
+        Ok(received)
     }
 
-    fn finish(
-        self,
-        task: Task,
-        inbox: Assembly,
-        held: Held,
-    ) -> Result<(Option<Matrix>, Held), WorkerFault> {
-        match (task, held, self.locker) {
-            (Task::Multiply, ..) => {
-                let view = inbox.finish_shares()?;
-                if let Some(Ok(mut kept)) = self.view.as_deref().map(Mutex::lock) {
-                    *kept = Some(view.clone());
+    /// Receives a segment, and writes it.
+    async fn keep(self, mut work: Work, mut draft: Box<Draft>) -> Result<Box<Draft>, WorkerFault> {
+        let entries = self.receive(&mut work).await?.remove(0);
+        let Work { share, hold, .. } = work;
+        let write = move || {
+            let _held_meanwhile = hold;
+            draft.write(share, entries).map(|()| draft)
+        };
+        Ok(on_disk(write).await??)
+    }
+
+    /// Receives the factors, but for a `placed` left one, and multiplies them.
+    async fn multiply(self, mut work: Work, placed: Option<Share>) -> Result<Matrix, WorkerFault> {
+        let turn = match &self.turns {
+            Some(turns) => Some(turns.clone().acquire_owned().await),
+            None => None,
+        };
+        let received = self.receive(&mut work).await?;
+        let Work { assignment: Assignment { task, field, block }, hold, .. } = work;
+        let threads = self.threads;
+        let multiply = move || {
+            let _held_meanwhile = (hold, turn);
+            match (task, placed, &received[..]) {
+                (Task::Multiply, _, [right, left]) => Ok(left.multiply(right, threads)),
+                (Task::Apply { transposed, .. }, Some(share), [right]) => {
+                    Ok(user_shares::apply(&share, transposed, right, threads))
                 }
-                Ok((Some(view.a.multiply(&view.b, self.threads)), Held::Nothing))
+                _ => Err(not_greeted()),
             }
-            (Task::Apply { transposed, .. }, Held::Share(share), _) => {
-                let multiply =
-                    if transposed { Matrix::transposed_multiply } else { Matrix::multiply };
-                Ok((Some(multiply(&share, &inbox.finish()?[0], self.threads)), Held::Nothing))
-            }
-            (Task::Place(placement), Held::Room(room), Some(locker)) => {
-                let kept =
-                    locker.shares.keep(room, locker.owner, placement, inbox.finish()?.remove(0));
-                kept.map_err(|error| WorkerFault::NoRoom(error.to_string()))?;
-                Ok((None, Held::Unconfirmed(Unconfirmed(Some((locker, placement))))))
-            }
-            _ => Err(WorkerFault::new("was given work before it was greeted")),
-        }
+        };
+        let effort = (block.m * block.n).saturating_mul(block.p * field.width().pow(2));
+        let product = self.compute.run_if_long("Worker", effort, multiply).await;
+        let product = product.map_err(|_| WorkerFault::new("failed while multiplying"))??;
+        self.behaviour.distort(product).await
     }
 }
 
 impl Handler<Greet> for Worker {
     type Result = Result<Greeting, WorkerFault>;
 
-    fn handle(&mut self, Greet(assignment): Greet, _: &mut Context<Self>) -> Self::Result {
-        let (field, block) = (assignment.field, assignment.block);
-        self.held = match assignment.task {
-            Task::Multiply => Held::Nothing,
-            Task::Place(_) => {
-                let room = self.locker()?.shares.reserve(assignment.bytes());
-                Held::Room(room.map_err(|error| WorkerFault::NoRoom(error.to_string()))?)
+    fn handle(&mut self, greet: Greet, _: &mut Context<Self>) -> Self::Result {
+        let Assignment { task, field, .. } = greet.assignment;
+        self.reserved = None;
+        self.reserved = match task {
+            Task::Multiply => None,
+            Task::Place(id) => {
+                Some(Reserved::Draft(self.user_shares()?.reserve(greet, id, None)?.into()))
+            }
+            Task::Append { segment, after } => {
+                let draft = self.user_shares()?.reserve(greet, segment, Some(after))?;
+                Some(Reserved::Draft(draft.into()))
             }
             Task::Apply { placement, transposed } => {
-                let Locker { shares, owner } = self.locker()?;
-                let size = if transposed { (block.n, block.m) } else { (block.m, block.n) };
-                let fits = |share: &Arc<Matrix>| {
-                    share.field() == field && (share.rows(), share.cols()) == size
-                };
-                Held::Share(
-                    shares.get(*owner, placement).filter(fits).ok_or(WorkerFault::NotPlaced)?,
-                )
+                let share = self.user_shares()?.left_factor(&greet, placement, transposed)?;
+                Some(Reserved::Share(share))
             }
         };
-        Ok(Greeting {
-            instance: self.number.to_le_bytes().into(),
-            entry_bytes: field.entry_bytes(),
-        })
+        let share = self.reserved.as_ref().and_then(|reserved| match reserved {
+            Reserved::Share(share) => share.number,
+            Reserved::Draft(draft) => draft.number(),
+        });
+        let instance = self.number.to_le_bytes().into();
+        Ok(Greeting { instance, entry_bytes: field.entry_bytes(), share })
     }
 }
 
-/// One in this process lives for a single job, and so has nothing to recall.
+/// A worker in this process lives for a single job, and so has nothing to recall.
 impl Handler<Announce> for Worker {
     type Result = Result<Option<bool>, WorkerFault>;
 
@@ -201,38 +239,76 @@ impl Handler<Work> for Worker {
     type Result = ResponseActFuture<Self, Result<Answer, WorkerFault>>;
 
     fn handle(&mut self, work: Work, _: &mut Context<Self>) -> Self::Result {
-        let working = self.manner.clone().work(work, std::mem::take(&mut self.held));
-        Box::pin(working.into_actor(self).map(|done, worker, _| {
-            let (answer, held) = done?;
-            worker.held = held;
-            Ok(answer)
-        }))
+        let settings = self.settings.clone();
+        let field = work.assignment.field;
+        let placed = match self.reserved.take() {
+            Some(Reserved::Draft(draft)) => {
+                let keeping = settings.keep(work, draft).into_actor(self);
+                return Box::pin(keeping.map(move |draft, worker, _| {
+                    worker.reserved = Some(Reserved::Draft(draft?));
+                    Ok(Answer::placed(field))
+                }));
+            }
+            Some(Reserved::Share(share)) => Some(share),
+            None => None,
+        };
+        let multiplying = settings.multiply(work, placed).into_actor(self);
+        Box::pin(multiplying.map(|product, _, _| Ok(Answer { matrix: product?, turn: None })))
     }
 }
 
 impl Handler<Confirm> for Worker {
-    type Result = Result<(), WorkerFault>;
+    type Result = ResponseActFuture<Self, Result<(), WorkerFault>>;
 
     fn handle(&mut self, _: Confirm, _: &mut Context<Self>) -> Self::Result {
-        let Held::Unconfirmed(share) = &mut self.held else { return Err(WorkerFault::NotPlaced) };
-        share.0 = None;
-        Ok(())
+        let reserved = self.reserved.take();
+        let confirm = async move {
+            let Some(Reserved::Draft(draft)) = reserved else { return Err(WorkerFault::NotPlaced) };
+            Ok(on_disk(move || draft.confirm()).await??)
+        };
+        Box::pin(confirm.into_actor(self))
+    }
+}
+
+impl Handler<Fetch> for Worker {
+    type Result = ResponseActFuture<Self, Result<Fetched, WorkerFault>>;
+
+    fn handle(&mut self, fetch: Fetch, _: &mut Context<Self>) -> Self::Result {
+        let selection = self.user_shares().and_then(|shares| shares.select(fetch));
+        let Settings { compute, behaviour, .. } = self.settings.clone();
+        let fetch = async move {
+            let selection = selection?;
+            let share = selection.share.number;
+            let copy = compute.run("Worker", move || selection.copy(selection.whole())).await;
+            let copy = copy.map_err(|_| WorkerFault::new("failed while reading its share"))?;
+            Ok(Fetched { matrix: behaviour.distort(copy).await?, share })
+        };
+        Box::pin(fetch.into_actor(self))
+    }
+}
+
+impl Handler<List> for Worker {
+    type Result = Result<Vec<Listed>, WorkerFault>;
+
+    fn handle(&mut self, _: List, _: &mut Context<Self>) -> Self::Result {
+        Ok(self.settings.shares.iter().flat_map(UserShares::list).collect())
     }
 }
 
 impl Handler<Release> for Worker {
-    type Result = Result<bool, WorkerFault>;
+    type Result = ResponseActFuture<Self, Result<bool, WorkerFault>>;
 
-    fn handle(&mut self, Release(placement): Release, _: &mut Context<Self>) -> Self::Result {
-        self.locker().map(|Locker { shares, owner }| shares.release(*owner, placement))
+    fn handle(&mut self, Release(id): Release, _: &mut Context<Self>) -> Self::Result {
+        let shares = self.user_shares().cloned();
+        Box::pin(async move { shares?.release(id).await }.into_actor(self))
     }
 }
 
 impl Handler<RevealView> for Worker {
-    type Result = Option<View>;
+    type Result = Option<Vec<Matrix>>;
 
     fn handle(&mut self, _: RevealView, _: &mut Context<Self>) -> Self::Result {
-        self.manner.view.as_ref()?.lock().ok()?.take()
+        self.settings.view.as_ref()?.lock().ok()?.take()
     }
 }
 

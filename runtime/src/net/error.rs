@@ -6,8 +6,7 @@ use std::path::PathBuf;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 use sdmm_schemes::scheme::MAX_WORKERS;
 
-use super::Role;
-use super::identity::{Lapse, MOST_DAYS};
+use super::trust::identity::{Lapse, MOST_DAYS, Role};
 
 /// Why a PEM file was no use. The parser's own errors can quote it, and it may be a private key.
 #[derive(Debug, thiserror::Error)]

@@ -11,9 +11,9 @@ use sdmm_storage::store::Store;
 use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::wire::multiply_response::Part;
-use super::wire::worker_server::{Worker, WorkerServer};
-use super::wire::{self, Beat, MultiplyRequest, MultiplyResponse, Name, multiply_request};
+use super::transport::wire::multiply_response::Part;
+use super::transport::wire::worker_server::{Worker, WorkerServer};
+use super::transport::wire::{self, MultiplyRequest, MultiplyResponse, multiply_request};
 use crate::host::Host;
 use crate::{Actors, Cluster, Job, Stock};
 
@@ -22,10 +22,6 @@ type Reply<T> = Result<Response<T>, Status>;
 type Incoming = Request<Streaming<MultiplyRequest>>;
 
 struct OldWorker(Bytes);
-
-fn unknown<T>() -> Reply<T> {
-    Err(Status::unimplemented(""))
-}
 
 async fn product(
     header: wire::Header,
@@ -46,42 +42,14 @@ async fn product(
 
 #[tonic::async_trait]
 impl Worker for OldWorker {
-    type MultiplyStream = Replies<MultiplyResponse>;
-    type PlaceStream = Replies<MultiplyResponse>;
-    type ApplyStream = Replies<MultiplyResponse>;
-    type PulseStream = Replies<Beat>;
-
-    async fn multiply(&self, request: Incoming) -> Reply<Self::MultiplyStream> {
+    async fn multiply(&self, request: Incoming) -> Reply<Replies<MultiplyResponse>> {
         let mut requests = request.into_inner();
         let first = requests.message().await?.and_then(|request| request.part);
         let Some(multiply_request::Part::Header(header)) = first else { panic!("no header") };
-        let accepted = Part::Accepted(wire::Accepted { instance: self.0.clone(), packed: false });
+        let accepted =
+            Part::Accepted(wire::Accepted { instance: self.0.clone(), ..Default::default() });
         let parts = stream::iter([Ok(accepted)]).chain(stream::once(product(header, requests)));
         Ok(Response::new(parts.map_ok(|part| MultiplyResponse { part: Some(part) }).boxed()))
-    }
-
-    async fn place(&self, _: Incoming) -> Reply<Self::PlaceStream> {
-        unknown()
-    }
-
-    async fn apply(&self, _: Incoming) -> Reply<Self::ApplyStream> {
-        unknown()
-    }
-
-    async fn release(&self, _: Request<Name>) -> Reply<wire::Known> {
-        unknown()
-    }
-
-    async fn record(&self, _: Request<Name>) -> Reply<wire::Known> {
-        unknown()
-    }
-
-    async fn pulse(&self, _: Request<Streaming<Beat>>) -> Reply<Self::PulseStream> {
-        unknown()
-    }
-
-    async fn describe(&self, _: Request<wire::Mark>) -> Reply<wire::Description> {
-        unknown()
     }
 }
 

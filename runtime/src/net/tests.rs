@@ -11,10 +11,12 @@ use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use super::connection::Connection;
-use super::wire::multiply_request::Part;
-use super::wire::worker_client::WorkerClient;
-use super::wire::{Header, MultiplyRequest, MultiplyResponse, multiply_response};
+use super::transport::tuning::window;
+use super::transport::wire::multiply_request::Part;
+use super::transport::wire::worker_client::WorkerClient;
+use super::transport::wire::{self, Header, MultiplyRequest, MultiplyResponse, multiply_response};
+use super::trust::tls;
+use super::user::connection::{self, Connection};
 use super::*;
 use crate::actors::link::WorkerFault;
 
@@ -28,7 +30,7 @@ async fn connect(
 fn serve(security: Security, limits: Limits) -> String {
     let server = Server::bind("127.0.0.1:0", security, limits, None).unwrap();
     let address = server.address().to_string();
-    actix::spawn(server.serve(future::pending()));
+    actix::spawn(server.serve(future::pending()).unwrap());
     address
 }
 
@@ -52,9 +54,11 @@ async fn open(
     ends: bool,
 ) -> Result<(Streaming<MultiplyResponse>, Connection), Status> {
     let socket = connect(address, None).await.unwrap();
-    let channel = socket.channel.clone();
+    let channel = socket.channel();
     let rest = if ends { stream::empty().boxed() } else { stream::pending().boxed() };
-    let requests = stream::iter(parts).map(|part| MultiplyRequest { part: Some(part) }).chain(rest);
+    let requests = stream::iter(parts)
+        .map(|part| MultiplyRequest { part: Some(part), share: None })
+        .chain(rest);
     Ok((WorkerClient::new(channel).multiply(requests.boxed()).await?.into_inner(), socket))
 }
 
@@ -112,7 +116,7 @@ fn a_worker_refuses_bad_requests_and_goes_on() {
             .unwrap();
         assert_eq!(five_times_seven(&address).await, Ok(6u64.to_le_bytes().into()));
         let connection = connect(&address, None).await.unwrap();
-        let health = HealthClient::new(connection.channel.clone())
+        let health = HealthClient::new(connection.channel())
             .check(HealthCheckRequest { service: "sdmm.v1.Worker".into() })
             .await;
         assert_eq!(health.unwrap().into_inner().status(), ServingStatus::Serving);
@@ -240,10 +244,10 @@ fn a_certificate_that_expires_loses_the_connection_that_it_has() {
     let server = Server::bind("127.0.0.1:0", security, Limits::default(), None).unwrap();
     let (address, users) = (server.address().to_string(), server.users().unwrap());
     actix::System::new().block_on(async {
-        actix::spawn(server.serve(future::pending()));
+        actix::spawn(server.serve(future::pending()).unwrap());
         let config = tls::client_config(&user, Arc::new([worker.certificate]), 0);
         let connection = connect(&address, Some(config)).await.unwrap();
-        let mut client = WorkerClient::new(connection.channel.clone());
+        let mut client = WorkerClient::new(connection.channel());
         assert!(client.describe(wire::Mark {}).await.is_ok());
         users
             .admitted()

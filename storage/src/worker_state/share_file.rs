@@ -1,12 +1,18 @@
-//! One placed share on disk: a line of JSON, the packed entries, and a CRC-32 of the file's name
-//! and both of those.
+//! One segment of a placed share on disk: a line of JSON, the packed entries, and a CRC-32 of the
+//! file's name and both of those.
+//!
+//! A chain's first segment is `shares/OWNER-ID`, and its time of change is the chain's last use.
+//! Each later one is `segments-v1/OWNER-ID-AFTER`, so the names alone tell how they are linked.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
+use hex::FromHex;
 use sdmm_algebra::{Field, Matrix};
 use serde::{Deserialize, Serialize};
+
+use super::chains::{Key, SegmentId};
 
 /// Entries that are packed or unpacked at a time.
 const RUN: usize = 1 << 16;
@@ -17,6 +23,23 @@ struct Header {
     field: String,
     rows: usize,
     cols: usize,
+    /// Which share of its sharing this is. Older workers neither write nor read it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    share: Option<usize>,
+}
+
+/// The name of a segment's file.
+pub(super) fn name(key: Key, after: Option<SegmentId>) -> String {
+    let after = after.map(|after| format!("-{}", hex::encode(after))).unwrap_or_default();
+    format!("{}-{}{after}", hex::encode(key.owner), hex::encode(key.id))
+}
+
+/// Undoes [`name`].
+pub(super) fn parse_name(name: &str) -> Option<(Key, Option<SegmentId>)> {
+    let mut parts = name.splitn(3, '-');
+    let owner = FromHex::from_hex(parts.next()?).ok()?;
+    let id = FromHex::from_hex(parts.next()?).ok()?;
+    Some((Key { owner, id }, parts.next().map(FromHex::from_hex).transpose().ok()?))
 }
 
 fn checksum(name: &str, header: &[u8]) -> crc32fast::Hasher {
@@ -26,13 +49,25 @@ fn checksum(name: &str, header: &[u8]) -> crc32fast::Hasher {
     sum
 }
 
-pub(super) fn write(mut file: &File, name: &str, share: &Matrix) -> io::Result<()> {
-    let field = share.field();
-    let header = Header { field: field.to_string(), rows: share.rows(), cols: share.cols() };
+/// Writes and syncs a file that is to be given this `name`.
+pub(super) fn write(
+    mut file: &File,
+    name: &str,
+    number: Option<usize>,
+    entries: &Matrix,
+) -> io::Result<()> {
+    let field = entries.field();
+    let header = Header {
+        field: field.to_string(),
+        rows: entries.rows(),
+        cols: entries.cols(),
+        share: number,
+    };
     let header = serde_json::to_string(&header)? + "\n";
     file.write_all(header.as_bytes())?;
-    let (mut sum, mut packed) = (checksum(name, header.as_bytes()), vec![]);
-    for words in share.words().chunks(RUN * field.width()) {
+    let mut sum = checksum(name, header.as_bytes());
+    let mut packed = vec![];
+    for words in entries.words().chunks(RUN * field.width()) {
         packed.resize(words.len() / field.width() * field.entry_bytes(), 0);
         field.pack(words, &mut packed);
         sum.update(&packed);
@@ -42,32 +77,57 @@ pub(super) fn write(mut file: &File, name: &str, share: &Matrix) -> io::Result<(
     file.sync_all()
 }
 
-/// A damaged file is [`io::ErrorKind::InvalidData`]. The share may take `room` bytes of memory.
-pub(super) fn read(folder: &Path, name: &str, room: u64) -> io::Result<Matrix> {
-    let damaged = || io::Error::new(io::ErrorKind::InvalidData, "it is damaged");
-    let file = File::open(folder.join(name))?;
-    let (length, mut file, mut header) = (file.metadata()?.len(), BufReader::new(file), vec![]);
-    file.by_ref().take(LONGEST_HEADER).read_until(b'\n', &mut header)?;
-    let Header { field, rows, cols } = serde_json::from_slice(&header).map_err(|_| damaged())?;
-    let field = field.parse::<Field>().map_err(io::Error::other)?;
-    let entries = (rows as u64).saturating_mul(cols as u64);
-    let body = entries.saturating_mul(field.entry_bytes() as u64);
-    if length.checked_sub(header.len() as u64 + 4) != Some(body) {
-        return Err(damaged());
+/// A file whose header has been read. Damage is reported as [`io::ErrorKind::InvalidData`].
+pub(super) struct ShareFile {
+    pub field: Field,
+    pub rows: usize,
+    pub cols: usize,
+    pub number: Option<usize>,
+    rest: BufReader<File>,
+    sum: crc32fast::Hasher,
+}
+
+fn damaged() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "it is damaged")
+}
+
+impl ShareFile {
+    /// `likely` is the field of the segment before, which saves proving its prime again.
+    pub fn open(folder: &Path, name: &str, likely: Option<Field>) -> io::Result<Self> {
+        let file = File::open(folder.join(name))?;
+        let length = file.metadata()?.len();
+        let mut rest = BufReader::new(file);
+        let mut line = vec![];
+        rest.by_ref().take(LONGEST_HEADER).read_until(b'\n', &mut line)?;
+        let Header { field, rows, cols, share } =
+            serde_json::from_slice(&line).map_err(|_| damaged())?;
+        let field = match likely.filter(|likely| likely.to_string() == field) {
+            Some(likely) => likely,
+            None => field.parse().map_err(io::Error::other)?,
+        };
+        let entries = (rows as u64).saturating_mul(cols as u64);
+        let body = entries.saturating_mul(field.entry_bytes() as u64);
+        if length.checked_sub(line.len() as u64 + 4) != Some(body) {
+            return Err(damaged());
+        }
+        Ok(Self { field, rows, cols, number: share, rest, sum: checksum(name, &line) })
     }
-    if entries * 8 * field.width() as u64 > room {
-        return Err(io::Error::other("it does not fit the quota"));
+
+    /// Reads the entries, and tests them against the checksum.
+    pub fn entries(self) -> io::Result<Matrix> {
+        let Self { field, rows, cols, mut rest, mut sum, .. } = self;
+        let mut entries = Matrix::zeros(field, rows, cols);
+        let mut packed = vec![];
+        for words in entries.words_mut().chunks_mut(RUN * field.width()) {
+            packed.resize(words.len() / field.width() * field.entry_bytes(), 0);
+            rest.read_exact(&mut packed)?;
+            sum.update(&packed);
+            field.unpack(&packed, words);
+        }
+        let mut stored = [0; 4];
+        rest.read_exact(&mut stored)?;
+        let is_sound =
+            stored == sum.finalize().to_le_bytes() && field.are_residues(entries.words());
+        if is_sound { Ok(entries) } else { Err(damaged()) }
     }
-    let mut share = Matrix::zeros(field, rows, cols);
-    let (mut sum, mut packed) = (checksum(name, &header), vec![]);
-    for words in share.words_mut().chunks_mut(RUN * field.width()) {
-        packed.resize(words.len() / field.width() * field.entry_bytes(), 0);
-        file.read_exact(&mut packed)?;
-        sum.update(&packed);
-        field.unpack(&packed, words);
-    }
-    let mut stored = [0; 4];
-    file.read_exact(&mut stored)?;
-    let is_sound = stored == sum.finalize().to_le_bytes() && field.are_residues(share.words());
-    if is_sound { Ok(share) } else { Err(damaged()) }
 }

@@ -8,10 +8,10 @@ use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{StateError, StateFolder, disk};
+use super::{StateError, StateFolder, disk, locked};
 use crate::files;
 
 type Tag = [u8; 16];
@@ -22,14 +22,16 @@ const GENERATION_TAGS: usize = 229_376;
 const GENERATIONS: usize = 6;
 const SYNC_PAUSE: Duration = Duration::from_millis(200);
 
+/// Tags that were seen in one stretch of time, and are forgotten together.
 #[derive(Default)]
 struct Generation {
     number: u64,
     tags: HashSet<Tag>,
-    /// In the file, where damage can make some equal.
+    /// How many tags its file holds, which is more than the set does if damage made some equal.
     count: usize,
 }
 
+/// The newest generation's file, and the way to the thread that syncs it.
 struct Log {
     folder: StateFolder,
     file: Arc<File>,
@@ -42,6 +44,7 @@ struct Generations {
     log: Option<Log>,
 }
 
+/// The newest million or more tags that a worker has been told.
 pub struct SeenTags(Mutex<Generations>);
 
 fn open_file(folder: &StateFolder, number: u64) -> io::Result<Arc<File>> {
@@ -63,8 +66,9 @@ fn load(folder: StateFolder, names: &[String]) -> io::Result<Generations> {
         }
         let bytes = fs::read(path)?;
         let (tags, _torn) = bytes.as_chunks();
-        let (number, count) = (number.into(), tags.len());
-        sets.push_back(Generation { number, tags: tags.iter().copied().collect(), count });
+        let count = tags.len();
+        let tags = tags.iter().copied().collect();
+        sets.push_back(Generation { number: number.into(), tags, count });
     }
     if sets.is_empty() {
         sets.push_back(Generation::default());
@@ -81,6 +85,7 @@ fn load(folder: StateFolder, names: &[String]) -> io::Result<Generations> {
 }
 
 impl SeenTags {
+    /// Loads what the folder holds. With none, the tags are kept in memory alone.
     pub fn open(folder: Option<&StateFolder>) -> Result<Self, StateError> {
         let generations = match folder {
             None => Generations { sets: [Generation::default()].into(), log: None },
@@ -92,10 +97,16 @@ impl SeenTags {
         Ok(Self(Mutex::new(generations)))
     }
 
-    /// Whether the tag was seen before. Once this returns the tag survives a killed process, and
-    /// a moment later a power cut.
+    /// Tests that a tag could be written now, and that a restart would find it.
+    pub fn probe(&self) -> io::Result<()> {
+        let folder = locked(&self.0).log.as_ref().map(|log| log.folder.clone());
+        folder.as_ref().map_or(Ok(()), StateFolder::probe)
+    }
+
+    /// Remembers a tag, and returns whether it was seen before. Once this returns the tag survives
+    /// a killed process, and a moment later a power cut.
     pub fn record(&self, tag: Tag) -> io::Result<bool> {
-        let mut generations = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut generations = locked(&self.0);
         if generations.sets.iter().any(|generation| generation.tags.contains(&tag)) {
             return Ok(true);
         }

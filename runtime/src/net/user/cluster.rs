@@ -10,9 +10,10 @@ use sdmm_formats::cluster_file::{self, ClusterFile, Members, Roster};
 use sdmm_schemes::plan::Pool;
 use sdmm_schemes::scheme::MAX_WORKERS;
 
-use super::identity::{hex, sha256};
-use super::{Certificate, Identity, NetError, Role, tls};
 use crate::Error;
+use crate::net::error::NetError;
+use crate::net::trust::identity::{Certificate, Identity, Role, hex, sha256};
+use crate::net::trust::tls;
 
 #[derive(Clone, Debug)]
 pub struct Cluster {
@@ -101,7 +102,7 @@ impl Cluster {
         Ok(Self { colluders, path: std::path::absolute(path).unwrap_or(path.into()), ..cluster })
     }
 
-    pub(super) fn new(
+    pub(in crate::net) fn new(
         addresses: Vec<String>,
         tls: Option<(Identity, Arc<[Certificate]>)>,
     ) -> Result<Self, Error> {
@@ -137,6 +138,11 @@ impl Cluster {
     /// What a worker is known by wherever it is listed: its key or, with none, its address.
     pub(crate) fn name(&self, worker: usize) -> String {
         self.labels[worker].0.clone()
+    }
+
+    /// What the workers know this user by: the digest of their key. In plaintext all users are one.
+    pub fn user_name(&self) -> Option<String> {
+        self.tls.as_ref().map(|(user, _)| hex(&user.certificate.key_digest()))
     }
 
     /// A digest of all that a connection to this worker rests on.

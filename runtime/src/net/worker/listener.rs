@@ -16,19 +16,25 @@ use tokio_rustls::TlsAcceptor;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
 
-use super::batching::Batched;
 use super::metrics::Counters;
-use super::socket::{Metered, Socket};
-use super::{Certificate, READ_BYTES, Users, pulse, tls};
+use crate::net::transport::batching::Batched;
+use crate::net::transport::pulse;
+use crate::net::transport::socket::{Metered, Socket};
+use crate::net::transport::tuning::READ_BYTES;
+use crate::net::trust::identity::Certificate;
+use crate::net::trust::tls;
+use crate::net::trust::users::Users;
 
 const MOST_CONNECTIONS: usize = 512;
 const HANDSHAKE_PATIENCE: Duration = Duration::from_secs(10);
-/// After a failed accept, such as when the process is out of descriptors.
+/// The pause after a failed accept, such as when the process is out of descriptors.
 pub(super) const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
+/// The user at the other end of a connection.
 #[derive(Clone)]
 pub(super) struct Peer {
     address: SocketAddr,
+    /// The certificate that they showed, unless the worker serves plaintext.
     user: Option<Arc<Certificate>>,
     pub socket: Arc<Socket>,
 }
@@ -48,14 +54,17 @@ impl fmt::Display for Peer {
     }
 }
 
+/// A socket, with TLS or without.
 trait Transport: AsyncRead + AsyncWrite + Send {}
 impl<T: AsyncRead + AsyncWrite + Send> Transport for T {}
 
+/// The connection of an admitted user.
 pub(super) struct Inbound {
     socket: Pin<Box<dyn Transport>>,
     peer: Peer,
+    /// The task that closes it if the user falls silent or is removed.
     watcher: AbortHandle,
-    _place: OwnedSemaphorePermit,
+    _slot: OwnedSemaphorePermit,
 }
 
 impl Drop for Inbound {
@@ -64,63 +73,87 @@ impl Drop for Inbound {
     }
 }
 
+type Connections = ReceiverStream<io::Result<Inbound>>;
+type Ready = mpsc::Sender<io::Result<Inbound>>;
+
+/// An open port, which is closed when this is dropped if not before.
+pub(super) struct Accepting {
+    task: AbortHandle,
+    _ready: Ready,
+}
+
+impl Accepting {
+    pub fn close(&self) {
+        self.task.abort();
+    }
+}
+
+impl Drop for Accepting {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+/// What a worker needs in order to serve over TLS.
 pub(super) struct Tls {
     pub acceptor: TlsAcceptor,
     pub users: Arc<Users>,
-    /// Of the worker's certificate, in Unix time.
-    pub expiry: u64,
+    /// The worker's own.
+    pub certificate: Certificate,
 }
 
-/// Who may connect, and for how long.
-pub(super) struct Door {
+/// Decides who may connect, and for how long.
+pub(super) struct Listener {
     pub tls: Option<Tls>,
     idle: Duration,
-    places: Arc<Semaphore>,
+    /// A permit for each connection that may be open.
+    slots: Arc<Semaphore>,
     counters: Arc<Counters>,
 }
 
-impl Door {
+impl Listener {
     pub fn new(tls: Option<Tls>, idle: Duration, counters: Arc<Counters>) -> Self {
-        Self { tls, idle, places: Arc::new(Semaphore::new(MOST_CONNECTIONS)), counters }
+        Self { tls, idle, slots: Arc::new(Semaphore::new(MOST_CONNECTIONS)), counters }
     }
 
+    /// How many connections are open.
     pub fn connections(&self) -> usize {
-        MOST_CONNECTIONS - self.places.available_permits()
+        MOST_CONNECTIONS - self.slots.available_permits()
     }
 
-    /// Stops listening when the stream is dropped.
-    pub fn open(self: Arc<Self>, listener: TcpListener) -> ReceiverStream<io::Result<Inbound>> {
+    /// Returns the connections of admitted users, and a handle that closes the port. The stream
+    /// does not end when the port is closed, since that would shut the open connections down.
+    pub fn accept(self: Arc<Self>, port: TcpListener) -> (Connections, Accepting) {
         let (ready, connections) = mpsc::channel(16);
-        tokio::spawn(async move {
-            loop {
-                let accepted = tokio::select! {
-                    accepted = listener.accept() => accepted,
-                    () = ready.closed() => return,
+        let task = tokio::spawn(self.accept_all(port, ready.clone())).abort_handle();
+        (ReceiverStream::new(connections), Accepting { task, _ready: ready })
+    }
+
+    async fn accept_all(self: Arc<Self>, port: TcpListener, ready: Ready) {
+        loop {
+            let Ok((socket, address)) = port.accept().await else {
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+                continue;
+            };
+            let Ok(slot) = self.slots.clone().try_acquire_owned() else {
+                self.refuse(address, "too many connections");
+                continue;
+            };
+            let listener = self.clone();
+            let ready = ready.clone();
+            tokio::spawn(async move {
+                let handshake = listener.handshake(socket, address);
+                let outcome = tokio::time::timeout(HANDSHAKE_PATIENCE, handshake).await;
+                let (socket, peer) = match outcome.map_err(io::Error::from).flatten() {
+                    Ok(admitted) => admitted,
+                    Err(error) => {
+                        return listener.refuse(address, &tls::explain_to_operator(&error));
+                    }
                 };
-                let Ok((socket, address)) = accepted else {
-                    tokio::time::sleep(ACCEPT_PAUSE).await;
-                    continue;
-                };
-                let Ok(place) = self.places.clone().try_acquire_owned() else {
-                    self.refuse(address, "too many connections");
-                    continue;
-                };
-                let (door, ready) = (self.clone(), ready.clone());
-                tokio::spawn(async move {
-                    let handshake = door.handshake(socket, address);
-                    let greeted = tokio::time::timeout(HANDSHAKE_PATIENCE, handshake).await;
-                    let (socket, peer) = match greeted.map_err(io::Error::from).flatten() {
-                        Ok(greeted) => greeted,
-                        Err(error) => {
-                            return door.refuse(address, &tls::explain_to_operator(&error));
-                        }
-                    };
-                    let watcher = tokio::spawn(door.watch(peer.clone())).abort_handle();
-                    let _ = ready.send(Ok(Inbound { socket, peer, watcher, _place: place })).await;
-                });
-            }
-        });
-        ReceiverStream::new(connections)
+                let watcher = tokio::spawn(listener.watch(peer.clone())).abort_handle();
+                let _ = ready.send(Ok(Inbound { socket, peer, watcher, _slot: slot })).await;
+            });
+        }
     }
 
     fn refuse(&self, address: SocketAddr, reason: &str) {
@@ -143,7 +176,8 @@ impl Door {
         Ok((Box::pin(Batched::new(secured)), peer))
     }
 
-    /// Closes the connection of a user who has been removed or has expired since its handshake.
+    /// Whether a user is still admitted. It closes the connection of one who has been removed, or
+    /// has expired, since the handshake.
     pub fn still_admits(&self, peer: &Peer) -> bool {
         let is_admitted = self.tls.as_ref().is_none_or(|tls| {
             peer.user.as_ref().and_then(|user| tls.users.is_valid(&user.der)) == Some(true)
@@ -155,13 +189,16 @@ impl Door {
         is_admitted
     }
 
-    /// A user who is there answers the ping that follows one idle time, within another.
+    /// Closes a connection whose user is no longer admitted or no longer there. One who is there
+    /// answers the ping that follows one idle time, within another.
     async fn watch(self: Arc<Self>, peer: Peer) {
-        let (tick, mut before, mut silence) = (pulse::interval(self.idle), 0, Duration::ZERO);
+        let tick = pulse::interval(self.idle);
+        let mut before = 0;
+        let mut silence = Duration::ZERO;
         while self.still_admits(&peer) {
             let moved = peer.socket.heard() + peer.socket.written();
-            (before, silence) =
-                (moved, if moved > before { Duration::ZERO } else { silence + tick });
+            silence = if moved > before { Duration::ZERO } else { silence + tick };
+            before = moved;
             if silence > 2 * self.idle {
                 tracing::warn!(%peer, reason = "the user fell silent", "connection closed");
                 return peer.socket.hang_up();

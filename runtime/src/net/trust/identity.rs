@@ -16,10 +16,9 @@ use time::{Date, Duration, OffsetDateTime};
 use x509_parser::prelude::{FromDer, X509Certificate};
 use zeroize::Zeroizing;
 
-use super::NetError;
-use super::error::PemFault;
+use crate::net::error::{NetError, PemFault};
 
-pub(super) const MOST_DAYS: u32 = 36_500;
+pub(in crate::net) const MOST_DAYS: u32 = 36_500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -44,17 +43,17 @@ pub enum Lapse {
 
 #[derive(Clone, Debug)]
 pub struct Certificate {
-    pub(super) der: CertificateDer<'static>,
-    pub(super) public_key: Vec<u8>,
+    pub(in crate::net) der: CertificateDer<'static>,
+    pub(in crate::net) public_key: Vec<u8>,
     pub name: String,
     /// `None` if it serves for both.
     pub role: Option<Role>,
     not_before: OffsetDateTime,
-    pub(super) not_after: OffsetDateTime,
+    pub(in crate::net) not_after: OffsetDateTime,
 }
 
 impl Certificate {
-    pub(super) fn parse(der: &CertificateDer) -> Option<Self> {
+    pub(in crate::net) fn parse(der: &CertificateDer) -> Option<Self> {
         let (_, parsed) = X509Certificate::from_der(der).ok()?;
         let name = parsed.subject().iter_common_name().next().and_then(|name| name.as_str().ok());
         let role = match parsed
@@ -96,7 +95,7 @@ impl Certificate {
         Self::read(path)?.serving_as(role, path)
     }
 
-    pub(super) fn read_all(path: &Path, role: Role) -> Result<Vec<Self>, NetError> {
+    pub(in crate::net) fn read_all(path: &Path, role: Role) -> Result<Vec<Self>, NetError> {
         Self::all_in(path)?.into_iter().map(|one| one.serving_as(role, path)).collect()
     }
 
@@ -112,7 +111,7 @@ impl Certificate {
         hex(&sha256(&self.der))
     }
 
-    pub(super) fn key_digest(&self) -> [u8; 32] {
+    pub(in crate::net) fn key_digest(&self) -> [u8; 32] {
         sha256(&self.public_key)
     }
 
@@ -129,18 +128,18 @@ impl Certificate {
     }
 }
 
-pub(super) fn sha256(bytes: &[u8]) -> [u8; 32] {
+pub(in crate::net) fn sha256(bytes: &[u8]) -> [u8; 32] {
     digest(&SHA256, bytes).as_ref().try_into().expect("SHA-256 has 32 bytes")
 }
 
-pub(super) fn hex(bytes: &[u8]) -> String {
+pub(in crate::net) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A private key with its certificate: the files NAME.key and NAME.crt.
 #[derive(Clone)]
 pub struct Identity {
-    pub(super) key: Arc<CertifiedKey>,
+    pub(in crate::net) key: Arc<CertifiedKey>,
     pub certificate: Certificate,
 }
 
@@ -190,7 +189,7 @@ impl Identity {
         lapse.map_or(Ok(identity), |lapse| Err(NetError::Lapsed { path, role, lapse }))
     }
 
-    pub(super) fn read_even_if_lapsed(name: &Path, role: Role) -> Result<Self, NetError> {
+    pub(in crate::net) fn read_even_if_lapsed(name: &Path, role: Role) -> Result<Self, NetError> {
         let [key_path, certificate_path] = Self::paths(name);
         let certificate = Certificate::read_for(&certificate_path, role)?;
         let key = PrivateKeyDer::from_pem_file(&key_path)

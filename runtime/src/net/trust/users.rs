@@ -6,7 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rustls::pki_types::CertificateDer;
 
-use super::{Certificate, NetError, Role};
+use super::identity::{Certificate, Role};
+use crate::net::error::NetError;
 
 type ByFile = BTreeMap<PathBuf, Vec<Certificate>>;
 
@@ -42,7 +43,7 @@ impl Users {
 
     /// A file that cannot be read admits whom it did before, so that a slip locks nobody out, and
     /// does not stop a user in another file from being removed. The first such fault is returned.
-    pub(super) fn reload(&self) -> Result<(), NetError> {
+    pub(in crate::net) fn reload(&self) -> Result<(), NetError> {
         let (mut admitted, mut fault) = (ByFile::new(), None);
         for file in self.paths.iter().flat_map(files) {
             let users = Certificate::read_all(&file, Role::User).unwrap_or_else(|error| {
@@ -60,16 +61,16 @@ impl Users {
         fault.map_or(Ok(()), Err)
     }
 
-    pub(super) fn admitted(&self) -> MutexGuard<'_, ByFile> {
+    pub(in crate::net) fn admitted(&self) -> MutexGuard<'_, ByFile> {
         self.admitted.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn count(&self) -> usize {
+    pub(in crate::net) fn count(&self) -> usize {
         self.admitted().values().map(Vec::len).sum()
     }
 
     /// `None` if it is not listed.
-    pub(super) fn is_valid(&self, shown: &CertificateDer) -> Option<bool> {
+    pub(in crate::net) fn is_valid(&self, shown: &CertificateDer) -> Option<bool> {
         let admitted = self.admitted();
         let user = admitted.values().flatten().find(|user| user.der == *shown)?;
         Some(user.lapse().is_none())

@@ -11,8 +11,9 @@ use prost::Message;
 use prost::encoding::{WireType, encode_key, encode_varint};
 use tonic::body::Body;
 
-use super::wire::{MultiplyRequest, multiply_request::Part};
+use crate::net::transport::wire::{MultiplyRequest, multiply_request::Part};
 
+/// The number of `chunk` in `MultiplyRequest`.
 const CHUNK_FIELD: u32 = 2;
 
 /// gRPC's prefix (not compressed, then the length), and the `start` of a message that goes on for
@@ -24,10 +25,18 @@ fn framed(start: &[u8], more: usize) -> Bytes {
     bytes.into()
 }
 
+/// One whole message.
 pub(super) fn message(part: Part) -> Bytes {
-    framed(&MultiplyRequest { part: Some(part) }.encode_to_vec(), 0)
+    framed(&MultiplyRequest { part: Some(part), share: None }.encode_to_vec(), 0)
 }
 
+/// The message that tells a worker which share it is to keep. Older workers see an empty chunk.
+pub(super) fn share_number(number: usize) -> Bytes {
+    let part = Some(Part::Chunk(Bytes::new()));
+    framed(&MultiplyRequest { part, share: Some(number as u32) }.encode_to_vec(), 0)
+}
+
+/// A message for each chunk, in two pieces so that the chunk is not copied.
 pub(super) fn chunks(chunks: impl Stream<Item = Bytes>) -> impl Stream<Item = Bytes> {
     chunks.flat_map(|chunk| {
         let mut start = Vec::new();
@@ -37,6 +46,7 @@ pub(super) fn chunks(chunks: impl Stream<Item = Bytes>) -> impl Stream<Item = By
     })
 }
 
+/// A request's body, from messages that are framed already.
 pub(super) fn body(messages: impl Stream<Item = Bytes> + Send + 'static) -> Body {
     Body::new(StreamBody::new(messages.map(|bytes| Ok::<_, Infallible>(Frame::data(bytes)))))
 }

@@ -12,7 +12,7 @@ const MOST_HELD: usize = 1 << 17;
 
 /// Holds small writes until the connection's task has had a turn without adding to them. That task
 /// starts each turn by reading, so they are sent from there.
-pub(super) struct Batched<T> {
+pub(in crate::net) struct Batched<T> {
     inner: T,
     held: BytesMut,
     has_grown: bool,

@@ -5,8 +5,8 @@ use std::time::Duration;
 use tokio::time::sleep;
 use tonic::Status;
 
-use super::pulse;
-use super::socket::Socket;
+use crate::net::transport::pulse;
+use crate::net::transport::socket::Socket;
 
 /// In bytes a second.
 const LEAST_RATE: f64 = 1000.0;

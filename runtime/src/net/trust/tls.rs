@@ -14,14 +14,15 @@ use rustls::{
 };
 use sdmm_schemes::problem::Terms;
 
-use super::{Certificate, Identity, Users};
+use super::identity::{Certificate, Identity};
+use super::users::Users;
 use crate::FaultyWorker;
 
 /// In every certificate, so that standard tools can check it. We go by the pin.
-pub(super) const SERVER_NAME: &str = "sdmm";
+pub(in crate::net) const SERVER_NAME: &str = "sdmm";
 
 /// It has a post-quantum key exchange. It is never made the process's default.
-pub(super) fn provider() -> Arc<CryptoProvider> {
+pub(in crate::net) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::aws_lc_rs::default_provider())
 }
 
@@ -133,7 +134,7 @@ impl ClientCertVerifier for Listed {
     checks_signatures!();
 }
 
-pub(super) fn client_config(
+pub(in crate::net) fn client_config(
     user: &Identity,
     pins: Arc<[Certificate]>,
     worker: usize,
@@ -152,7 +153,7 @@ pub(super) fn client_config(
     Arc::new(config)
 }
 
-pub(super) fn server_config(worker: &Identity, users: Arc<Users>) -> Arc<ServerConfig> {
+pub(in crate::net) fn server_config(worker: &Identity, users: Arc<Users>) -> Arc<ServerConfig> {
     let mut config = ServerConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&rustls::version::TLS13])
         .expect("the provider supports TLS 1.3")
@@ -173,7 +174,7 @@ const EXPIRED_USER: &str = "says that your certificate has expired";
 const NO_TLS: &str = "did not complete TLS";
 
 /// A failed handshake, in words for the user. They read on from "worker 3 …".
-pub(super) fn explain_to_user(error: &io::Error) -> String {
+pub(in crate::net) fn explain_to_user(error: &io::Error) -> String {
     match tls_error(error) {
         Some(rustls::Error::InvalidCertificate(CertificateError::Other(refusal))) => {
             refusal.to_string()
@@ -202,7 +203,7 @@ pub(crate) fn remedies(faulty: &[FaultyWorker], terms: &dyn Terms) -> String {
         .collect()
 }
 
-pub(super) fn explain_to_operator(error: &io::Error) -> String {
+pub(in crate::net) fn explain_to_operator(error: &io::Error) -> String {
     match tls_error(error) {
         Some(rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer)) => {
             "unknown user".into()

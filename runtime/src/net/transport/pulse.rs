@@ -20,14 +20,14 @@ use super::wire::Beat;
 use super::wire::worker_client::WorkerClient;
 
 /// A worker that says nothing for so many seconds has vanished.
-pub(super) const SILENCE_SECONDS: u64 = 25;
+pub(in crate::net) const SILENCE_SECONDS: u64 = 25;
 /// A worker too old for beats only answers pings, and asks for more data after about this much.
 const UNANSWERED_BYTES: u64 = 2 << 20;
 /// In bytes a second. Such a worker refuses a slower link anyway.
 const UNANSWERED_RATE: u64 = 8000;
 
 /// The time between beats that keeps a peer from seeming idle.
-pub(super) fn interval(idle: Duration) -> Duration {
+pub(in crate::net) fn interval(idle: Duration) -> Duration {
     bounded(idle / 4)
 }
 
@@ -37,11 +37,11 @@ fn bounded(interval: Duration) -> Duration {
 
 /// The worker's beats. It skips one if it has heard nothing, so a link that is dead one way is
 /// silent.
-pub(super) fn of_worker(
+pub(in crate::net) fn of_worker(
     users: Streaming<Beat>,
     socket: Arc<Socket>,
     interval: Duration,
-    mut is_stopping: watch::Receiver<bool>,
+    mut is_drained: watch::Receiver<bool>,
 ) -> BoxStream<'static, Result<Beat, Status>> {
     let beat = Beat { milliseconds: interval.as_millis() as u32 };
     let later = stream::unfold((socket.read(), socket), move |(before, socket)| async move {
@@ -56,7 +56,7 @@ pub(super) fn of_worker(
     let ended = async move {
         tokio::select! {
             _ = users.take_while(|beat| future::ready(beat.is_ok())).count() => {}
-            _ = is_stopping.wait_for(|is| *is) => {}
+            _ = is_drained.wait_for(|is| *is) => {}
         }
     };
     stream::iter([beat]).chain(later).map(Ok).take_until(ended).boxed()
@@ -83,7 +83,7 @@ async fn of_user(channel: Channel, is_answered: &AtomicBool) -> Result<(), Statu
 }
 
 /// Keeps the user's connection alive, and returns if the worker falls silent.
-pub(super) async fn until_silent(channel: Channel, socket: &Socket) {
+pub(in crate::net) async fn until_silent(channel: Channel, socket: &Socket) {
     let has_beats = AtomicBool::new(false);
     let beat = async {
         let _ = of_user(channel, &has_beats).await;

@@ -12,7 +12,7 @@ use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
-pub(super) struct Socket {
+pub(in crate::net) struct Socket {
     stream: Mutex<TcpStream>,
     read: AtomicU64,
     written: AtomicU64,
@@ -55,7 +55,7 @@ impl Socket {
 }
 
 /// The handle through which a socket is read and written.
-pub(super) struct Metered(pub Arc<Socket>);
+pub(in crate::net) struct Metered(pub Arc<Socket>);
 
 impl AsyncRead for Metered {
     fn poll_read(

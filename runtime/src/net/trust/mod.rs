@@ -1,0 +1,5 @@
+//! Keys, certificates, and the TLS that admits only those who are pinned.
+
+pub(super) mod identity;
+pub(super) mod tls;
+pub(super) mod users;

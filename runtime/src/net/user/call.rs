@@ -1,0 +1,197 @@
+//! The user's side of one streaming call.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use futures_util::{FutureExt, StreamExt, future, stream};
+use sdmm_algebra::{Field, Matrix};
+use tokio::sync::{Semaphore, oneshot};
+use tonic::body::Body;
+use tonic::codegen::http;
+use tonic::transport::Channel;
+use tonic::{Status, Streaming};
+use tower::ServiceExt;
+
+use super::framing;
+use crate::actors::link::{Answer, Chunks, Fetch, Greet, Greeting, WorkerFault, assembly_of};
+use crate::net::transport::header::Method;
+use crate::net::transport::packing::Packing;
+use crate::net::transport::status::fault_of;
+use crate::net::transport::tuning::MAX_MESSAGE_BYTES;
+use crate::net::transport::wire::multiply_response::Part;
+use crate::net::transport::wire::worker_client::WorkerClient;
+use crate::net::transport::wire::{Accepted, Header, Mark, MultiplyResponse, multiply_request};
+
+/// How long an answer waits for its turn before it is read regardless. That is well within the
+/// time that a worker waits for its answer to be taken.
+const LONGEST_TURN_WAIT: Duration = Duration::from_secs(20);
+
+/// Messages to the worker, already framed.
+type Messages = BoxStream<'static, Bytes>;
+
+/// A chunk that could not be made is left out, so the worker says that too little came.
+fn framed(shares: Chunks, packing: Packing) -> Messages {
+    let pack =
+        move |chunk: Result<_, _>| future::ready(chunk.ok().map(|chunk| packing.pack(chunk)));
+    framing::chunks(shares.filter_map(pack)).boxed()
+}
+
+/// Messages that are given later, or none if the sender is dropped.
+fn later() -> (oneshot::Sender<Messages>, Messages) {
+    let (sender, coming) = oneshot::channel::<Messages>();
+    let given = coming.map(|given| given.unwrap_or_else(|_| stream::empty().boxed()));
+    (sender, given.flatten_stream().boxed())
+}
+
+fn mark() -> Messages {
+    stream::iter([framing::message(multiply_request::Part::Mark(Mark {}))]).boxed()
+}
+
+fn out_of_turn() -> WorkerFault {
+    WorkerFault::new("answered with something that was not asked for")
+}
+
+fn malformed(fault: impl std::fmt::Display) -> WorkerFault {
+    WorkerFault::new(format!("answered with {fault}"))
+}
+
+/// A call that the worker has accepted. Dropping it ends the call, and leaves its connection sound.
+pub(super) struct Call {
+    method: Method,
+    field: Field,
+    accepted: Accepted,
+    /// Takes the rest of the request, unless that has been given.
+    rest: Option<oneshot::Sender<Messages>>,
+    responses: Streaming<MultiplyResponse>,
+}
+
+impl Call {
+    /// Asks the worker to take a job, whose shares are sent later.
+    pub async fn greet(channel: Channel, greet: &Greet) -> Result<Self, Status> {
+        let (rest, messages) = later();
+        let method = Method::of(greet.assignment.task);
+        let header = Header::of_greeting(greet);
+        let call = Self::open(channel, method, greet.assignment.field, header, messages).await?;
+        Ok(Self { rest: Some(rest), ..call })
+    }
+
+    /// Sends a job's shares right behind its header, to a worker that is known to take them packed.
+    pub async fn eager(channel: Channel, greet: &Greet, shares: Chunks) -> Result<Self, Status> {
+        let field = greet.assignment.field;
+        let header = Header { eager: true, ..Header::of_greeting(greet) };
+        let messages = framed(shares, Packing::packed(field));
+        Self::open(channel, Method::of(greet.assignment.task), field, header, messages).await
+    }
+
+    /// Asks for some lines of a share, which come as the answer.
+    pub async fn fetch(channel: Channel, fetch: &Fetch) -> Result<Self, Status> {
+        let header = Header::of_fetch(fetch);
+        Self::open(channel, Method::Fetch, fetch.field, header, stream::empty().boxed()).await
+    }
+
+    async fn open(
+        channel: Channel,
+        method: Method,
+        field: Field,
+        header: Header,
+        messages: Messages,
+    ) -> Result<Self, Status> {
+        let header = framing::message(multiply_request::Part::Header(header));
+        // The client is given no messages, and the body is swapped for ours beneath it.
+        let mut body = Some(framing::body(stream::iter([header]).chain(messages)));
+        let channel = channel.map_request(move |request: http::Request<Body>| {
+            request.map(|_| body.take().unwrap_or_default())
+        });
+        let mut client = WorkerClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let opened = match method {
+            Method::Multiply => client.multiply(stream::empty()).await,
+            Method::Place => client.place(stream::empty()).await,
+            Method::Append => client.append(stream::empty()).await,
+            Method::Apply => client.apply(stream::empty()).await,
+            Method::Fetch => client.fetch(stream::empty()).await,
+        };
+        let mut responses = opened?.into_inner();
+        match responses.message().await?.and_then(|response| response.part) {
+            Some(Part::Accepted(accepted)) => {
+                Ok(Self { method, field, accepted, rest: None, responses })
+            }
+            _ => Err(Status::invalid_argument("it did not say that it accepts")),
+        }
+    }
+
+    /// What the worker said when it accepted the call.
+    pub fn greeting(&self) -> Greeting {
+        Greeting {
+            instance: self.accepted.instance.to_vec(),
+            entry_bytes: self.packing().entry_bytes,
+            share: self.accepted.share.map(|share| share as usize),
+        }
+    }
+
+    /// Whether the worker still waits to be sent something.
+    pub fn awaits_user(&self) -> bool {
+        self.rest.is_some()
+    }
+
+    fn packing(&self) -> Packing {
+        Packing::agreed(self.field, &self.accepted)
+    }
+
+    /// Gives the rest of the request. If that fails, the responses say why.
+    fn send(&mut self, messages: Messages) {
+        let _ = self.rest.take().map(|rest| rest.send(messages));
+    }
+
+    pub fn send_shares(&mut self, shares: Chunks) {
+        self.send(framed(shares, self.packing()));
+    }
+
+    async fn next(&mut self) -> Result<Option<Part>, WorkerFault> {
+        let response = self.responses.message().await;
+        let response = response.map_err(|status| fault_of(&status, self.method.operation()))?;
+        response.map(|response| response.part.ok_or_else(out_of_turn)).transpose()
+    }
+
+    /// Reads an answer of this size, to the end of the call. It waits for one of the `turns` once
+    /// the answer has begun to come.
+    pub async fn answer(
+        &mut self,
+        rows: usize,
+        cols: usize,
+        mut turns: Option<Arc<Semaphore>>,
+    ) -> Result<Answer, WorkerFault> {
+        let mut packing = self.packing();
+        let mut assembly = None;
+        let mut turn = None;
+        while let Some(part) = self.next().await? {
+            let Part::Chunk(chunk) = part else { return Err(out_of_turn()) };
+            if let Some(turns) = turns.take() {
+                let waited = tokio::time::timeout(LONGEST_TURN_WAIT, turns.acquire_owned()).await;
+                turn = waited.ok().and_then(Result::ok);
+            }
+            let assembly = assembly.get_or_insert_with(|| assembly_of(self.field, rows, cols));
+            assembly.push(&packing.unpack(chunk)).map_err(malformed)?;
+        }
+        packing.finish().map_err(malformed)?;
+        let matrix: Matrix =
+            assembly.ok_or_else(out_of_turn)?.finish().map_err(malformed)?.remove(0);
+        Ok(Answer { matrix, turn })
+    }
+
+    /// Sends a segment of the share of this `number`, and returns when the worker has written it.
+    pub async fn keep(&mut self, number: Option<usize>, shares: Chunks) -> Result<(), WorkerFault> {
+        let (confirmation, last) = later();
+        let number = stream::iter(number.map(framing::share_number));
+        self.send(number.chain(framed(shares, self.packing())).chain(mark()).chain(last).boxed());
+        self.rest = Some(confirmation);
+        matches!(self.next().await?, Some(Part::Mark(_))).then_some(()).ok_or_else(out_of_turn)
+    }
+
+    /// Returns when the worker has made the segment a lasting part of its share.
+    pub async fn confirm(&mut self) -> Result<(), WorkerFault> {
+        self.send(mark());
+        self.next().await?.map_or(Ok(()), |_| Err(out_of_turn()))
+    }
+}
