@@ -19,11 +19,13 @@ pub use api::cluster::{Cluster, WorkerHealth};
 pub use api::job::{Job, Numbers, multiply};
 pub use api::keys::Certificate;
 pub use api::matrix::{Entries, Matrix};
+#[doc(hidden)]
+pub use api::options::Options;
 pub use api::placed::Placed;
 pub use api::product::{Bounds, Product};
 pub use api::reading::ReadOptions;
 pub use api::scheme::{Family, Field, Plan, Scheme, Sweep};
-pub use api::store::{Precompute, Refill, Store};
+pub use api::store::{Inventory, Precompute, Refill, Store};
 pub use api::worker::{RunningWorker, Worker};
 #[cfg(feature = "cli")]
 pub use cli::run_command_line;

@@ -12,9 +12,9 @@ from ._client import Client, matmul, place
 from ._errors import AuditError, Error, InputError, StoreError, WorkerError
 from ._matmul import Report
 from ._native import VERSION as __version__
-from ._placed import Placed
+from ._placed import Placed, load
 from ._schemes import Audit, Plan, Sweep, audit, plan
-from ._store import adopt, available, precompute
+from ._store import adopt, available, list_store, precompute, purge, verify
 
 __all__ = [
     "Audit",
@@ -32,8 +32,12 @@ __all__ = [
     "adopt",
     "audit",
     "available",
+    "list_store",
+    "load",
     "matmul",
     "place",
     "plan",
     "precompute",
+    "purge",
+    "verify",
 ]

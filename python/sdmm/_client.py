@@ -1,17 +1,27 @@
-"""The one way in."""
+"""`matmul` and `place`, and the client that runs them."""
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._bands import source
+from ._errors import InputError
 from ._matmul import Report, product
-from ._options import JobOptions, Options
-from ._placed import Placed
-from ._schemes import Path
+from ._options import (
+    FileOptions,
+    JobOptions,
+    Options,
+    Path,
+    PlaceOptions,
+    file_options,
+    lists_keywords,
+)
+from ._placed import Origin, Placed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -23,13 +33,15 @@ class Client:
     Threads may share it. It connects again when a connection is lost, and in a forked child.
     """
 
+    @lists_keywords(JobOptions)
     def __init__(self, **options: Unpack[JobOptions]) -> None:
         self._given = options
         self._options = Options(options)
         self._native = _native.Client()
 
-    def _with(self, changes: dict[str, Any]) -> Options:
-        return Options({**self._given, **changes}) if changes else self._options
+    def _with(self, changes: Mapping[str, Any]) -> Options:
+        """The options for one call."""
+        return Options({**self._given, **changes}, self._options) if changes else self._options
 
     @overload
     def matmul(
@@ -49,6 +61,7 @@ class Client:
         full_output: Literal[True],
         **changes: Unpack[JobOptions],
     ) -> tuple[NDArray[Any], Report]: ...
+    @lists_keywords(JobOptions)
     def matmul(
         self, a: ArrayLike, b: ArrayLike, *, full_output: bool = False, **changes: Any
     ) -> NDArray[Any] | tuple[NDArray[Any], Report]:
@@ -59,16 +72,23 @@ class Client:
             with options.native(numbers) as job:
                 return self._native.multiply(job, left, right)
 
-        result, report = product(a, b, options.job["numbers"], multiply)
+        result, report = product(a, b, options.numbers, multiply)
         return (result, report) if full_output else result
 
-    def place(self, a: ArrayLike | Path, **changes: Unpack[JobOptions]) -> Placed:
+    @lists_keywords(PlaceOptions)
+    def place(self, a: ArrayLike | Path, **changes: Unpack[PlaceOptions]) -> Placed:
         """`sdmm.place` with this client's options, and any `changes` to them."""
-        options = self._with(dict(changes))
-        parts, numbers = source(a, options.job["numbers"])
+        rest = dict(changes)
+        reading = {name: rest.pop(name) for name in changes if name in FileOptions.__annotations__}
+        options = self._with(rest)
+        parts, numbers = source(a, options.numbers)
+        if isinstance(a, str | os.PathLike):
+            parts = a, file_options(reading)
+        elif idle := [name for name, value in reading.items() if value is not None]:
+            raise InputError(f"`{idle[0]}` is for reading a file, and a is not a path; remove it")
         with options.native(numbers) as job:
             native = _native.Placed.place(self._native, job, parts)
-        return Placed(native, options.job["numbers"], is_saved=False)
+        return Placed(native, options.numbers, Origin.PLACED)
 
     def close(self) -> None:
         """Lets go of the threads and connections. A later job would start new ones."""
@@ -89,6 +109,7 @@ def matmul(
 def matmul(
     a: ArrayLike, b: ArrayLike, *, full_output: Literal[True], **options: Unpack[JobOptions]
 ) -> tuple[NDArray[Any], Report]: ...
+@lists_keywords(JobOptions)
 def matmul(
     a: ArrayLike, b: ArrayLike, *, full_output: bool = False, **options: Any
 ) -> NDArray[Any] | tuple[NDArray[Any], Report]:
@@ -101,18 +122,22 @@ def matmul(
     `store` is a folder to spend a bundle from. `cluster` is a cluster file or a
     `sdmm.dask.Cluster`; without it the workers run in this process. `scheme` is a `Plan` or a
     scheme file; otherwise `collusion`, `a_blocks`, `b_blocks`, `family`, `chain`, `spare`, `field`
-    and `precompute` guide the planner. `timeout`, `numbers` and `transcript` are as on the
-    command line. For many products, a `Client` is faster.
+    and `precompute` guide the planner. `timeout`, `numbers`, `budget` and `transcript` are as on
+    the command line. For many products, a `Client` is faster.
     """
     result, report = Client(**options).matmul(a, b, full_output=True)
     return (result, report) if full_output else result
 
 
-def place(a: ArrayLike | Path, **options: Unpack[JobOptions]) -> Placed:
+@lists_keywords(PlaceOptions)
+def place(a: ArrayLike | Path, **options: Unpack[PlaceOptions]) -> Placed:
     """Shares `a` with the workers once. A product by it then costs only the other operand.
 
     It takes `matmul`'s options. `a` is a matrix or the path of a file; a memory-mapped array or a
     .npy file is read in bands, and may be larger than memory. With a `store` it needs fewer
     workers, and each product spends a bundle from `Placed.precompute`.
+
+    For a file, `header`, `labels`, `decimal`, `delimiter`, `encoding`, `columns` and `drop` say how
+    to read it, as on the command line. What was skipped or assumed comes as warnings.
     """
-    return Client(**options).place(a)
+    return Client().place(a, **options)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import enum
 import json
 import os
+import sys
 import weakref
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NoReturn, overload
 
@@ -16,31 +19,46 @@ from . import _native
 from ._arrays import as_operand, labels
 from ._errors import Error, InputError, WorkerError
 from ._matmul import Report, received, shaped, warn
-from ._options import JobOptions, Options
-from ._schemes import Path, whole
+from ._options import JobOptions, Options, Path, lists_keywords, whole
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+class Origin(enum.Enum):
+    """How this process came by a placed matrix, which decides when its shares are released."""
+
+    PLACED = enum.auto()
+    """On leaving a `with` block, or when it is forgotten with no handle saved."""
+    OPENED = enum.auto()
+    """On leaving a `with` block."""
+    LOADED = enum.auto()
+    """Only when asked."""
+
+
+class _NotAnArray(InputError, TypeError):
+    """A placed matrix was used where its entries are needed."""
 
 
 class _Shares:
     """What a matrix and its transposes have in common. When the last of them has gone, nothing
     could use shares whose handle was never saved, so those are released."""
 
-    def __init__(self, native: _native.Placed, is_saved: bool) -> None:
+    def __init__(self, native: _native.Placed, origin: Origin) -> None:
         self.when_forgotten = weakref.finalize(self, _release_quietly, native, os.getpid())
-        if is_saved:
+        if origin is not Origin.PLACED:
             self.when_forgotten.detach()
 
 
 def _release_quietly(native: _native.Placed, process: int) -> None:
+    """Releases shares that this `process` placed. A forked child leaves its parent's alone."""
     if process == os.getpid():
         with contextlib.suppress(Error):
             native.release()
 
 
 def _is_plain_vector(given: Any, length: int) -> bool:
-    """It needs no converting, which on cold caches is a good part of a small product's cost."""
+    """Whether an operand needs no converting, which can be much of a small product's cost."""
     return (
         type(given) is np.ndarray
         and given.shape == (length,)
@@ -51,33 +69,39 @@ def _is_plain_vector(given: Any, length: int) -> bool:
 
 
 class Placed:
-    """A matrix that the workers hold in shares, from `place`.
+    """A matrix that the workers hold in shares, from `place` or `load`.
 
-    It takes `@` on both sides and `.T`, and SciPy's iterative solvers take it as a linear operator.
-    Leaving a `with` block releases it. `details` has the keys of `sdmm place --json`.
+    It takes `@` on both sides, `np.dot`, `np.matmul` and `.T`, and `as_operator` gives it to SciPy.
+    Leaving a `with` block releases it, unless it is from `load`. `details` has the keys of
+    `sdmm place --json`.
     """
 
-    # NumPy then leaves `array @ placed` to us.
-    __array_ufunc__ = None
     ndim = 2
 
-    def __init__(self, native: _native.Placed, numbers: str, *, is_saved: bool) -> None:
-        self._native, self._transposed = native, native.transposed()
-        self._numbers, self._shares = numbers, _Shares(native, is_saved)
+    def __init__(self, native: _native.Placed, numbers: str, origin: Origin) -> None:
+        self._native = native
+        self._transposed = native.transposed()
+        self._numbers = numbers
+        self._origin = origin
+        self._shares = _Shares(native, origin)
         self.dtype: np.dtype[Any] = np.dtype(np.float64 if native.is_decimal() else np.int64)
         self.details: dict[str, Any] = json.loads(native.json())
         self.workers: int = self.details["workers"]
         self.colluders: int = self.details["T"]
-        for message in self.details.get("warnings", []):
+        for message in native.warnings():
             warn(message)
 
     @classmethod
+    @lists_keywords(JobOptions)
     def open(cls, path: Path, **options: Unpack[JobOptions]) -> Placed:
-        """Opens what `save` or `sdmm place` wrote. It knows its `cluster` and its `store`."""
-        given = Options(options)
-        with given.native(given.job["numbers"]) as job:
+        """As `sdmm.load`, but leaving a `with` block releases the matrix for everyone."""
+        return cls._from_handle(path, Options(options), Origin.OPENED)
+
+    @classmethod
+    def _from_handle(cls, path: Path, options: Options, origin: Origin) -> Placed:
+        with options.native() as job:
             native = _native.Placed.open(_native.Client(), job, path)
-        return cls(native, given.job["numbers"], is_saved=True)
+        return cls(native, options.numbers, origin)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -123,7 +147,57 @@ class Placed:
     matvec = matmat = dot = __matmul__
     rmatvec = rmatmat
 
+    def as_operator(self) -> Any:
+        """This matrix as a SciPy `LinearOperator`, which multiplies by a block in one product.
+
+        SciPy takes a placed matrix as it is too, but then runs a product for each column.
+        """
+        from scipy.sparse.linalg import LinearOperator  # type: ignore[import-untyped]
+
+        is_exact = self._numbers in ("integer", "modular")
+        return LinearOperator(
+            self.shape,
+            matvec=self.matvec,
+            rmatvec=self.rmatvec,
+            matmat=self.matmat,
+            rmatmat=self.rmatmat,
+            dtype=self.dtype if is_exact else np.float64,
+        )
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        """Serves `np.matmul`, and through it `array @ placed`."""
+        if ufunc is not np.matmul or method != "__call__" or keywords:
+            return NotImplemented
+        left, right = inputs
+        return self @ right if left is self else self.__rmatmul__(left)
+
+    def __array_function__(
+        self, function: Callable[..., Any], _: object, inputs: Any, keywords: dict[str, Any]
+    ) -> Any:
+        """Serves `np.dot`. Other functions go their usual way, so that `np.shape` works."""
+        if function is not np.dot:
+            return getattr(function, "__wrapped__", function)(*inputs, **keywords)
+        if len(inputs) != 2 or keywords:
+            return NotImplemented
+        left, right = inputs
+        if left is not self:
+            return self.__rmatmul__(left)
+        # Of a stack, `np.dot` has the rows first where `@` has them next to last.
+        product = self @ right
+        return np.moveaxis(product, -2, 0) if product.ndim > 2 else product
+
+    def __array__(self, *_: object, **__: object) -> NDArray[Any]:
+        # SciPy leaves `sparse @ placed` to us only if we turn into an array of one object.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse._"):
+            return np.empty((), object)
+        raise _NotAnArray(
+            "a placed matrix is not an array, since the workers hold its entries; multiply by it"
+            " with `@`. pandas cannot do so from the left: for `frame @ placed`, write"
+            " `(placed.T @ frame.T).T`"
+        )
+
     def _times(self, native: _native.Placed, given: Any, *, on_left: bool) -> NDArray[Any]:
+        """The product of one side of the shares with `given`, which stands `on_left` or right."""
         operand, numbers, shape, axis = self._arranged(native, given, on_left=on_left)
         if operand is None:
             result = np.zeros(shape, np.float64 if numbers == "decimal" else self.dtype)
@@ -168,7 +242,7 @@ class Placed:
         return self._native.precompute(whole("columns", columns), whole("count", count))
 
     def save(self, path: Path) -> None:
-        """Writes a handle, for `Placed.open` or the command line. It is secret.
+        """Writes a handle, for `load` or the command line. It is secret.
 
         It opens as the matrix that was placed, never as its transpose.
         """
@@ -181,9 +255,16 @@ class Placed:
         self._native.release()
 
     def __enter__(self) -> Placed:
+        if self._origin is Origin.OPENED:
+            warn(
+                "leaving this `with` block releases the matrix for everyone who has its handle; to"
+                " keep it, open it with `sdmm.load`"
+            )
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._origin is Origin.LOADED:
+            return
         try:
             self.release()
         except WorkerError as error:
@@ -197,8 +278,17 @@ class Placed:
     def __reduce__(self) -> NoReturn:
         raise TypeError(
             "a placed matrix cannot be pickled, since its handle is secret; `save` it, and use"
-            " `sdmm.Placed.open` in the other process"
+            " `sdmm.load` or `sdmm.Placed.open` in the other process"
         )
 
     def __repr__(self) -> str:
         return self._native.text()
+
+
+@lists_keywords(JobOptions)
+def load(path: Path, **options: Unpack[JobOptions]) -> Placed:
+    """Opens the handle that `Placed.save` or `sdmm place` wrote. Only `release` frees the shares.
+
+    The handle knows its `cluster` and its `store`. Other options hold for every product.
+    """
+    return Placed._from_handle(path, Options(options), Origin.LOADED)

@@ -5,95 +5,24 @@ from __future__ import annotations
 import html
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
-from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, cast, overload
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from . import _native
 from ._errors import AuditError, InputError
+from ._options import ManagedCluster, Path, SchemeOptions, lists_keywords, native_scheme, sizes
+from ._options import whole as whole
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._options import ManagedCluster
-
-Path: TypeAlias = str | PathLike[str]
-
+# The keywords that may be ranges, from the slowest to change in a sweep.
 _COUNTS = ("a_blocks", "b_blocks", "workers", "spare", "chain", "colluders")
 # The library refuses more, so a longer range need not be gone through.
 _MOST_PLANS = 1024
 _COLOURS = {"secure": "#1a7f37", "unproven": "#9a6700", "insecure": "#cf222e"}
-
-
-class SchemeOptions(TypedDict, total=False):
-    """What a scheme must offer. The planner chooses the rest."""
-
-    colluders: int | None
-    workers: int | None
-    collusion: float | None
-    a_blocks: int | None
-    b_blocks: int | None
-    family: str | None
-    chain: int | None
-    spare: int | None
-    field: int | str | None
-    precompute: bool | None
-    link_speed: float | None
-    scheme: Plan | Path | Mapping[str, Any] | None
-
-
-def whole(name: str, value: object) -> int:
-    if isinstance(value, Integral) and 0 <= int(value) < 2**63:
-        return int(value)
-    raise InputError(f"{name} must be a whole number that is not negative, not {value!r}")
-
-
-def sizes(shape: Sequence[int]) -> list[int]:
-    if len(shape) != 3:
-        raise InputError("the shape must be (m, n, p), for an m×n matrix times an n×p one")
-    return [whole("each size in the shape", size) for size in shape]
-
-
-def _written(key: str, value: object) -> object:
-    """As JSON holds it. Long numbers become strings, as in a scheme file."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if value is None or isinstance(value, str | bool):
-        return value
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    if isinstance(value, Integral):
-        return int(value) if abs(int(value)) < 2**63 else str(value)
-    if isinstance(value, Iterable) and not isinstance(value, Mapping):
-        return [_written(key, item) for item in value]
-    raise InputError(f"the scheme's `{key}` must hold whole numbers, not {value!r}")
-
-
-def _given(scheme: object) -> Any:
-    if isinstance(scheme, Plan):
-        return scheme._native
-    if not isinstance(scheme, Mapping):
-        return scheme
-    keys = {str(key): _written(key, value) for key, value in scheme.items() if value is not None}
-    if "a_data" in keys:
-        keys.setdefault("family", "linear")
-    return {"json": json.dumps(keys)}
-
-
-def native_scheme(options: SchemeOptions) -> _native.Scheme:
-    demands: dict[str, Any] = dict.fromkeys(SchemeOptions.__annotations__)
-    for name in options.keys() - demands.keys():
-        raise TypeError(
-            f"unexpected keyword argument {name!r}; a scheme takes {', '.join(demands)}"
-        )
-    demands.update(options)
-    for name in _COUNTS:
-        demands[name] = None if demands[name] is None else whole(name, demands[name])
-    demands["field"] = None if demands["field"] is None else str(demands["field"])
-    return _native.Scheme(_given(options.get("scheme")), demands)
 
 
 class Plan:
@@ -128,15 +57,28 @@ class Plan:
         return "".join(parts)
 
 
-class Sweep:
+class Sweep(Sequence[dict[str, Any]]):
     """The plans for a range of requests, from `plan`.
 
-    `rows` has a dict for each, which `pandas.DataFrame` takes.
+    It is a sequence with a dict for each, so `pandas.DataFrame` takes it. `rows` is their list.
     """
 
     def __init__(self, native: _native.Sweep) -> None:
         self._native = native
         self.rows: list[dict[str, Any]] = json.loads(native.json())["plans"]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[dict[str, Any]]: ...
+    def __getitem__(self, index: int | slice) -> dict[str, Any] | list[dict[str, Any]]:
+        return self.rows[index]
 
     def save(self, path: Path) -> None:
         """Writes a .csv or a .json file."""
@@ -147,7 +89,10 @@ class Sweep:
 
 
 class Audit:
-    """The auditor's findings, from `audit`. `details` has the keys of `sdmm audit --json`."""
+    """The auditor's findings, from `audit`. It is true if the scheme passed.
+
+    `details` has the keys of `sdmm audit --json`.
+    """
 
     def __init__(self, native: _native.Audit) -> None:
         self._native = native
@@ -158,6 +103,9 @@ class Audit:
         self.witness: dict[str, Any] | None = self.details.get("witness")
         self.reveals_data: bool | None = self.details["reveals_data"]
         self.leakage: list[dict[str, Any]] = self.details["leakage"]
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def save(self, path: Path) -> None:
         """Writes a scheme file that passes: the repaired scheme, or this one if it is sound."""
@@ -195,6 +143,7 @@ def plan(
 ) -> Plan: ...
 @overload
 def plan(**options: object) -> Sweep: ...
+@lists_keywords(SchemeOptions)
 def plan(
     *,
     shape: Any = None,
@@ -210,11 +159,9 @@ def plan(
     A range or a list in place of a count, such as `colluders=range(1, 17)`, gives a `Sweep`.
     """
     dimensions = None if shape is None else sizes(shape)
-    file = cluster._current_file() if hasattr(cluster, "_current_file") else cluster
 
     def asked(counts: Iterable[tuple[str, object]] = ()) -> _native.Scheme:
-        scheme = native_scheme(cast(SchemeOptions, options | dict(counts)))
-        return scheme if file is None else scheme.on_cluster(file)
+        return native_scheme(options | dict(counts), cluster)
 
     ranges = {
         name: list(itertools.islice(values, _MOST_PLANS + 1))
@@ -238,6 +185,7 @@ def plan(
     return found
 
 
+@lists_keywords(SchemeOptions)
 def audit(
     *,
     all: bool = False,

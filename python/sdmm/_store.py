@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._options import ManagedCluster
-from ._schemes import Path, SchemeOptions, native_scheme, sizes, whole
+from ._options import ManagedCluster, Options, Path, SchemeOptions, lists_keywords, sizes, whole
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+@lists_keywords(SchemeOptions)
 def precompute(
     store: Path,
     shape: Sequence[int],
@@ -20,18 +21,20 @@ def precompute(
     count: int = 1,
     evaluated: bool = False,
     cluster: Path | ManagedCluster | None = None,
+    budget: int | None = None,
     insecure_skip_audit: bool = False,
     **options: Unpack[SchemeOptions],
 ) -> list[str]:
     """Deals `count` bundles for products up to this `shape`, (m, n, p), and returns their ids.
 
-    With a `cluster` they suit its size, and have at least its `colluders`.
+    With a `cluster` they suit its size, and have at least its `colluders`. If nothing else gives
+    `colluders`, it is the highest that the store was dealt for.
     """
-    scheme, count = native_scheme(options), whole("count", count)
-    if cluster is not None:
-        file = cluster._current_file() if isinstance(cluster, ManagedCluster) else cluster
-        scheme = scheme.on_cluster(file)
-    return _native.precompute(store, sizes(shape), scheme, count, evaluated, insecure_skip_audit)
+    for name in options.keys() - SchemeOptions.__annotations__.keys():
+        raise TypeError(f"precompute() got an unexpected keyword argument {name!r}")
+    own = {"cluster": cluster, "budget": budget, "insecure_skip_audit": insecure_skip_audit}
+    with Options({**options, **own}).native() as job:
+        return _native.precompute(store, sizes(shape), job, whole("count", count), evaluated)
 
 
 def available(store: Path) -> int:
@@ -46,3 +49,24 @@ def adopt(store: Path) -> int:
     two inputs.
     """
     return _native.adopt(store)
+
+
+def list_store(store: Path) -> dict[str, Any]:
+    """What the store holds, with the keys of `sdmm store list --json`. It reads only the labels."""
+    return dict(json.loads(_native.list_store(store)))
+
+
+def verify(store: Path) -> dict[str, Any]:
+    """Reads and authenticates everything in the store, and returns what `list_store` does.
+
+    It spends nothing. It raises `StoreError` if anything is damaged or is a copy.
+    """
+    return dict(json.loads(_native.verify(store)))
+
+
+def purge(store: Path, *, damaged: bool = False) -> int:
+    """Destroys all bundles and the masks of placed matrices, or only what is `damaged`.
+
+    It returns how many bundles went.
+    """
+    return _native.purge(store, damaged)

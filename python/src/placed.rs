@@ -14,10 +14,12 @@ use crate::client::{Client, Job};
 #[pyclass(frozen, module = "sdmm._native")]
 struct Placed(sdmm::Placed);
 
+/// Where a matrix to be placed comes from.
 #[derive(FromPyObject)]
 enum Source<'py> {
     Whole(PyRef<'py, Matrix>),
-    File(PathBuf),
+    /// A path, and the options for reading it as a JSON object.
+    File(PathBuf, String),
     /// Its rows, its columns, and a function from the corners of a part to that part.
     Parts(usize, usize, Py<PyAny>),
 }
@@ -26,15 +28,17 @@ enum Source<'py> {
 impl Placed {
     #[staticmethod]
     fn place(py: Python, client: &Client, job: &Job, source: Source) -> PyResult<Self> {
-        let (client, job) = (client.0.clone(), job.0.clone());
+        let client = client.0.clone();
+        let job = job.0.clone();
         let placed = match source {
             Source::Whole(a) => {
                 let a = a.0.clone();
                 interruptible_here(py, |stop| client.place(&job.interrupt_when(stop), &a))
             }
-            Source::File(path) => {
-                interruptible_here(py, |stop| client.place_file(&job.interrupt_when(stop), path))
-            }
+            Source::File(path, reading) => interruptible_here(py, |stop| {
+                let reading = sdmm::ReadOptions::from_json(&reading)?;
+                client.place_file_with(&job.interrupt_when(stop), path, &reading)
+            }),
             Source::Parts(rows, cols, part) => {
                 let raised = Arc::new(Mutex::new(None));
                 let kept = raised.clone();
@@ -107,6 +111,10 @@ impl Placed {
 
     fn release(&self, py: Python) -> PyResult<usize> {
         interruptible_here(py, |stop| self.0.with_job(|job| job.interrupt_when(stop)).release())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings()
     }
 
     fn text(&self) -> String {

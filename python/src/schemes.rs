@@ -3,51 +3,16 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use sdmm::Examination;
+use sdmm::{Examination, Options};
 
 use crate::calls::{OrRaise, interruptible};
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Demands {
-    colluders: Option<usize>,
-    workers: Option<usize>,
-    a_blocks: Option<usize>,
-    b_blocks: Option<usize>,
-    chain: Option<usize>,
-    spare: Option<usize>,
-    collusion: Option<f64>,
-    family: Option<String>,
-    field: Option<String>,
-    precompute: Option<bool>,
-    link_speed: Option<f64>,
-}
-
+/// Applies a builder's `setter` if there is a value.
 fn set<S, T>(builder: S, value: Option<T>, setter: fn(S, T) -> S) -> S {
     value.into_iter().fold(builder, setter)
 }
 
-impl Demands {
-    fn apply(self, scheme: sdmm::Scheme) -> sdmm::Result<sdmm::Scheme> {
-        use sdmm::Scheme;
-        let scheme = set(scheme, self.colluders, Scheme::colluders);
-        let scheme = set(scheme, self.workers, Scheme::workers);
-        let scheme = set(scheme, self.a_blocks, Scheme::a_blocks);
-        let scheme = set(scheme, self.b_blocks, Scheme::b_blocks);
-        let scheme = set(scheme, self.chain, Scheme::chain);
-        let scheme = set(scheme, self.spare, Scheme::spare);
-        let scheme = set(scheme, self.collusion, Scheme::collusion);
-        let scheme = set(scheme, self.family.map(|name| name.parse()).transpose()?, Scheme::family);
-        let scheme = set(scheme, self.link_speed, Scheme::link_speed);
-        let scheme = scheme.field_named(self.field.as_deref().unwrap_or("auto"))?;
-        Ok(match self.precompute {
-            Some(true) => scheme.with_precomputation(),
-            Some(false) => scheme.without_precomputation(),
-            None => scheme,
-        })
-    }
-}
-
+/// What `scheme=` can be.
 #[derive(FromPyObject)]
 enum Given<'py> {
     Plan(PyRef<'py, Plan>),
@@ -58,6 +23,7 @@ enum Given<'py> {
     },
 }
 
+/// The keywords of `sdmm.audit` that say how far it goes.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct Depth {
@@ -72,7 +38,8 @@ struct Depth {
 impl Depth {
     fn examination(self) -> sdmm::Result<Examination> {
         let how = set(Examination::new(), self.budget, Examination::budget);
-        let how = set(set(how, self.threads, Examination::threads), self.live, Examination::live);
+        let how = set(how, self.threads, Examination::threads);
+        let how = set(how, self.live, Examination::live);
         let how = if self.all { how.list_all() } else { how };
         let how = if self.enumerate { how.enumerate() } else { how };
         self.insecure_dealer.as_deref().into_iter().try_fold(how, Examination::insecure_dealer)
@@ -85,7 +52,7 @@ pub(crate) struct Scheme(pub sdmm::Scheme);
 #[pymethods]
 impl Scheme {
     #[new]
-    fn new(py: Python, given: Option<Given>, demands: Demands) -> PyResult<Self> {
+    fn new(py: Python, given: Option<Given>) -> PyResult<Self> {
         let scheme = match given {
             Some(Given::Plan(plan)) => plan.0.scheme(),
             Some(Given::File(path)) => interruptible(py, |_| sdmm::Scheme::read(path))?,
@@ -94,11 +61,18 @@ impl Scheme {
             }
             None => sdmm::Scheme::new(),
         };
-        demands.apply(scheme).map(Self).or_raise()
+        Ok(Self(scheme))
     }
 
-    fn on_cluster(&self, file: PathBuf) -> PyResult<Self> {
-        Ok(Self(self.0.clone().cluster(&sdmm::Cluster::read(file).or_raise()?)))
+    /// This scheme with further options, as a JSON object.
+    fn with_options(&self, options: &str) -> PyResult<Self> {
+        let options = Options::from_json(options).or_raise()?;
+        options.scheme(self.0.clone()).map(Self).or_raise()
+    }
+
+    /// This scheme for one call of a client, whose own scheme is `outer`.
+    fn within(&self, outer: &Self) -> Self {
+        Self(self.0.clone().within(&outer.0))
     }
 
     fn plan(&self, py: Python, shape: Option<[usize; 3]>, omega: Option<f64>) -> PyResult<Plan> {

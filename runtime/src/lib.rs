@@ -23,4 +23,4 @@ pub use host::Interrupt;
 pub use job::{Job, Outcome, Seconds};
 pub use net::Cluster;
 pub use session::{Actors, Progress, Session, SessionOptions};
-pub use supply::Stock;
+pub use supply::{Stock, highest_colluders_dealt, note_colluders_placed};

@@ -5,20 +5,24 @@ use std::path::Path;
 use std::sync::Arc;
 
 use sdmm_formats::scheme_file;
-use sdmm_phases::audit::{JobRecord, Leak};
+use sdmm_phases::audit::JobRecord;
 use sdmm_phases::offline::InsecureFlaw;
+pub(crate) use sdmm_schemes::proof::DEFAULT_BUDGET;
 use sdmm_schemes::proof::{self, AuditOptions};
 use sdmm_schemes::scheme;
 
 use crate::error::{Error, Result};
-use crate::report::AuditReport;
 use crate::report::pictures::write_svg;
+use crate::report::{AttackReport, AuditReport};
 use crate::{Client, Job, Matrix, Numbers, Scheme};
 
 const MOST_LIVE_JOBS: usize = 32;
 const MOST_THREADS: usize = 1024;
 /// Entries in each share of a live job, beyond the T that a rank needs.
 const LIVE_ENTRIES: usize = 2048;
+
+/// What every worker received in one job, with the inputs to hold an attack's findings against.
+pub(crate) type Record = Arc<JobRecord>;
 
 /// Whether any T workers' shares are uniform.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +64,7 @@ pub struct Examination {
     enumerate: bool,
     live: Option<usize>,
     flaw: Option<InsecureFlaw>,
-    /// It lends its progress and its interrupt.
+    /// The job whose progress and interrupt the audit uses.
     pub(crate) job: Job,
 }
 
@@ -110,6 +114,25 @@ impl Examination {
         Self { job: self.job.interrupt_when(stop), ..self }
     }
 
+    /// What this examination asks about `scheme`, with no jobs for the live tests yet. Without a
+    /// `coalition_size`, that is the scheme's T.
+    pub(crate) fn inquiry(
+        &self,
+        scheme: Arc<scheme::Scheme>,
+        coalition_size: Option<usize>,
+    ) -> Result<Inquiry> {
+        let usual = AuditOptions::default();
+        let options = AuditOptions {
+            coalition_size,
+            budget: self.budget.unwrap_or(usual.budget),
+            threads: self.threads.unwrap_or(usual.threads),
+            list_all: self.list_all,
+            ..usual
+        };
+        options.check(&scheme)?;
+        Ok(Inquiry { scheme, options, enumerate: self.enumerate, records: vec![] })
+    }
+
     fn check(&self) -> Result<()> {
         let counts = [
             ("budget", self.budget.map(|budget| budget as usize), 10usize.pow(15)),
@@ -141,6 +164,7 @@ impl Scheme {
         Client::new().audit(self)
     }
 
+    /// The scheme to audit, and the size of coalition to ask about if that is not its own T.
     fn audited(&self) -> Result<(Arc<scheme::Scheme>, Option<usize>)> {
         let mut asked = self.clone();
         let coalition_size = asked.given.as_ref().and_then(|_| asked.request.t.take());
@@ -151,10 +175,10 @@ impl Scheme {
 /// All that one audit is to do.
 pub(crate) struct Inquiry {
     pub scheme: Arc<scheme::Scheme>,
-    pub options: AuditOptions,
-    pub enumerate: bool,
+    options: AuditOptions,
+    enumerate: bool,
     /// Jobs whose views are put to the live tests.
-    pub records: Vec<Arc<JobRecord>>,
+    pub records: Vec<Record>,
 }
 
 impl Client {
@@ -167,45 +191,30 @@ impl Client {
     pub fn examine(&self, scheme: &Scheme, how: &Examination) -> Result<Audit> {
         how.check()?;
         let (scheme, coalition_size) = scheme.audited()?;
-        let usual = AuditOptions::default();
-        let options = AuditOptions {
-            coalition_size,
-            budget: how.budget.unwrap_or(usual.budget),
-            threads: how.threads.unwrap_or(usual.threads),
-            list_all: how.list_all,
-            ..usual
-        };
-        let records = self.live_jobs(&scheme, how)?;
-        let inquiry = Inquiry { scheme, options, enumerate: how.enumerate, records };
-        self.inquire(&how.job, inquiry).map(Audit)
+        let mut inquiry = how.inquiry(scheme, coalition_size)?;
+        inquiry.records = self.live_jobs(&inquiry.scheme, how)?;
+        self.inquire(&how.job, inquiry)
     }
 
-    /// `job` lends its progress and its interrupt.
-    pub(crate) fn inquire(&self, job: &Job, inquiry: Inquiry) -> Result<AuditReport> {
+    /// Carries out an inquiry, with the progress and the interrupt of `job`.
+    pub(crate) fn inquire(&self, job: &Job, inquiry: Inquiry) -> Result<Audit> {
         let Inquiry { scheme, options, enumerate, records } = inquiry;
         let session = self.session(&job.session)?;
         let mut report = AuditReport::new(&session, scheme.clone(), options)?;
         report.enumeration = enumerate.then(|| session.enumerate_masks(scheme)).transpose()?;
         report.live = (!records.is_empty()).then(|| session.test_views(records)).transpose()?;
-        Ok(report)
+        Ok(Audit(report))
     }
 
     /// What `workers` recover by pooling their views of these jobs.
-    pub(crate) fn attack(
-        &self,
-        records: Vec<Arc<JobRecord>>,
-        workers: Vec<usize>,
-    ) -> Result<Vec<Leak>> {
-        Ok(self.session(&Default::default())?.attack(records, workers)?)
+    pub(crate) fn attack(&self, records: Vec<Record>, workers: Vec<usize>) -> Result<AttackReport> {
+        let leaks = self.session(&Default::default())?.attack(records.clone(), workers.clone())?;
+        Ok(AttackReport { records, workers, leaks })
     }
 
     /// Runs jobs on made-up data, whose point is to watch any scheme at work. There are none if it
     /// does not decode.
-    fn live_jobs(
-        &self,
-        scheme: &Arc<scheme::Scheme>,
-        how: &Examination,
-    ) -> Result<Vec<Arc<JobRecord>>> {
+    fn live_jobs(&self, scheme: &Arc<scheme::Scheme>, how: &Examination) -> Result<Vec<Record>> {
         let Some(count) = how.live else { return Ok(vec![]) };
         let job = how.job.clone().scheme(Scheme::exactly(scheme.clone())).numbers(Numbers::MODULAR);
         let mut job = job.insecure_skip_audit().insecure_dealer(how.flaw)?;
@@ -218,8 +227,8 @@ impl Client {
         let mut records = Vec::new();
         for seed in 0..count as u64 {
             // 0, 1 and 2 are residues in every field.
-            let (a, b) =
-                (Matrix::random(m, n, 0..=2, 2 * seed), Matrix::random(n, p, 0..=2, 2 * seed + 1));
+            let a = Matrix::random(m, n, 0..=2, 2 * seed);
+            let b = Matrix::random(n, p, 0..=2, 2 * seed + 1);
             records.extend(self.multiply(&job, &a, &b)?.record);
         }
         Ok(records)

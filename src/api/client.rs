@@ -7,6 +7,7 @@ use std::sync::Arc;
 use sdmm_phases::numbers::Operands;
 use sdmm_runtime::{Actors, Session, SessionOptions};
 
+use super::cautions::Work;
 use super::matrix::aligned;
 use crate::error::Result;
 use crate::{Job, Matrix, Product};
@@ -52,7 +53,7 @@ impl Client {
         let operands = Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance)?;
         let mut outcome = self.session(&job.session)?.multiply(&order, &operands)?;
         outcome.warnings.extend(warnings);
-        outcome.warnings.extend(job.cautions(&outcome.scheme));
+        outcome.warnings.extend(job.cautions(Work::WholeProduct, &outcome.scheme));
         let product = Product::new(&order, outcome, &a, &b);
         job.outputs.write(product)
     }

@@ -13,6 +13,7 @@ use sdmm_runtime::SessionOptions;
 use sdmm_schemes::proof::Gate;
 use sdmm_schemes::{Shape, scheme};
 
+use super::options::Optionally;
 use super::outputs::Outputs;
 use crate::error::{Error, Result};
 use crate::{Client, Cluster, Matrix, Product, Scheme, Store};
@@ -61,7 +62,7 @@ impl FromStr for Numbers {
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Job {
-    scheme: Scheme,
+    pub(super) scheme: Scheme,
     pub(super) job: sdmm_runtime::Job,
     pub(crate) numbers: Numbers,
     pub(super) tolerance: Option<f64>,
@@ -158,16 +159,11 @@ impl Job {
         Client::new().multiply(self, a, b)
     }
 
-    /// Applies `set` if there is a value.
-    pub(crate) fn with<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
-        match value {
-            Some(value) => set(self, value),
-            None => self,
-        }
-    }
-
+    /// Deals with this flaw, if there is one, to show what it gives away.
     pub(crate) fn insecure_dealer(mut self, flaw: Option<InsecureFlaw>) -> Result<Self> {
-        self.session.masks = flaw.map(MaskSource::insecure).transpose()?.unwrap_or_default();
+        if let Some(flaw) = flaw {
+            self.session.masks = MaskSource::insecure(flaw)?;
+        }
         Ok(self)
     }
 
@@ -183,7 +179,14 @@ impl Job {
 
     /// The scheme as it is asked for on this job's cluster.
     pub(crate) fn asked(&self) -> Scheme {
-        self.scheme.clone().on(self.job.cluster.as_ref())
+        let pool = self.job.cluster.as_ref().map(|cluster| cluster.pool());
+        self.scheme.clone().with(pool, Scheme::on_pool)
+    }
+
+    /// The job as it places a matrix: without a T of its own, at that of its store.
+    pub(crate) fn for_placing(&self) -> Result<Self> {
+        let Some(store) = self.job.store.clone().map(Store) else { return Ok(self.clone()) };
+        Ok(self.clone().scheme(self.scheme.clone().adding_to(&store)?))
     }
 
     /// The job as the actors take it, once all that can be checked without its inputs is.
@@ -192,37 +195,6 @@ impl Job {
         order.check()?;
         self.outputs.prepare(&mut order)?;
         Ok(order)
-    }
-
-    /// What a user should hear of any job that has run on this scheme.
-    pub(crate) fn cautions(&self, scheme: &scheme::Scheme) -> Vec<String> {
-        let asked = self.asked();
-        // A store says for itself which modulus its bundles have.
-        let is_planned =
-            asked.given.is_none() && asked.request.field.is_none() && self.job.store.is_none();
-        let modulus = (is_planned && self.numbers == Numbers::MODULAR).then(|| {
-            format!("no field was given, so these are residues modulo {}", scheme.field().modulus())
-        });
-        let Some(cluster) = &self.job.cluster else { return modulus.into_iter().collect() };
-        let is_by_default =
-            scheme.colluders() == 1 && asked.given.is_none() && !asked.request.declares_colluders();
-        let cautions = [
-            (
-                cluster.is_plaintext(),
-                "the links are plaintext: whoever sees all of them sees the inputs",
-            ),
-            (
-                is_by_default,
-                "no T was given, so this ran at T=1: any two workers together can learn the inputs; give \
-                 T, or set `colluders` in the cluster file",
-            ),
-        ];
-        cautions
-            .into_iter()
-            .filter(|(holds, _)| *holds)
-            .map(|(_, text)| text.into())
-            .chain(modulus)
-            .collect()
     }
 }
 

@@ -101,6 +101,16 @@ impl Matrix {
         Self::from_integers(rows, cols, entries).expect("callers bound the size")
     }
 
+    /// Whole numbers of any length, held in the narrowest kind that fits them all.
+    pub(crate) fn narrowest(rows: usize, cols: usize, entries: Vec<BigInt>) -> Option<Self> {
+        NumberMatrix::new(rows, cols, Values::narrowest(entries)).map(Self::unlabelled)
+    }
+
+    /// The same entries with two dimensions, even if they came as a 1-D array.
+    pub(crate) fn two_dimensional(self) -> Self {
+        Self(MatrixFile { is_vector: false, ..self.0 })
+    }
+
     pub(crate) fn numbers(&self) -> &NumberMatrix {
         &self.0.matrix
     }

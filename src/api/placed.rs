@@ -14,7 +14,9 @@ use sdmm_schemes::Shape;
 pub(crate) use sdmm_storage::handle::{Handle, is_handle};
 use serde_json::Value;
 
+use super::cautions::Work;
 use super::matrix::aligned;
+use super::options::Optionally;
 use crate::error::{Error, Result};
 use crate::report::placed;
 use crate::{Client, Cluster, Job, Matrix, Product, ReadOptions, Store};
@@ -43,6 +45,8 @@ pub struct Placed {
     resident: Arc<Resident>,
     placing: Option<Arc<Placing>>,
     is_transposed: bool,
+    /// What was skipped or assumed while its file was read.
+    notes: Vec<String>,
 }
 
 impl Client {
@@ -59,10 +63,26 @@ impl Client {
 
     /// [`Client::place`] for a file. A `.npy` file is read in bands, and may be of any size.
     pub fn place_file(&self, job: &Job, path: impl AsRef<Path>) -> Result<Placed> {
-        match self.place_npy(job, path.as_ref(), false)? {
-            Some(placed) => Ok(placed),
-            None => self.place(job, &ReadOptions::new().numbers(job.numbers).read(path)?),
+        self.place_file_with(job, path, &ReadOptions::new())
+    }
+
+    /// [`Client::place_file`], with options for reading. What was skipped or assumed in the file is
+    /// among the [`Placed::warnings`].
+    pub fn place_file_with(
+        &self,
+        job: &Job,
+        path: impl AsRef<Path>,
+        reading: &ReadOptions,
+    ) -> Result<Placed> {
+        let path = path.as_ref();
+        if reading.takes_all_columns()
+            && let Some(placed) = self.place_npy(job, path, false)?
+        {
+            return Ok(placed);
         }
+        let matrix = reading.clone().numbers(job.numbers).read(path)?;
+        let notes = matrix.notes().iter().map(|note| format!("{}: {note}", path.display()));
+        Ok(Placed { notes: notes.collect(), ..self.place(job, &matrix)? })
     }
 
     /// `None` if the file cannot be read in bands.
@@ -98,9 +118,16 @@ impl Client {
 
     fn place_source(&self, job: &Job, source: PartReader) -> Result<Placed> {
         Shape::new(source.rows, source.cols, 1)?;
-        let (order, numbers) = (job.order()?, (job.numbers.0, job.tolerance));
+        let order = job.for_placing()?.order()?;
+        let numbers = (job.numbers.0, job.tolerance);
         let (resident, placing) = self.session(&job.session)?.place(&order, source, numbers)?;
-        Ok(Placed::new(self, job.clone(), resident, Some(placing)))
+        let placed = Placed::new(self, job.clone(), resident, Some(placing));
+        if let Some(store) = &order.store {
+            let colluders = placed.resident.geometry().scheme.colluders();
+            sdmm_runtime::note_colluders_placed(store, colluders)
+                .inspect_err(|_| drop(placed.release()))?;
+        }
+        Ok(placed)
     }
 
     /// Finds what would refuse the placing of a matrix of this size, and returns its scheme.
@@ -109,7 +136,7 @@ impl Client {
         job: &Job,
         size: (usize, usize),
     ) -> Result<Arc<sdmm_schemes::scheme::Scheme>> {
-        Ok(self.session(&job.session)?.geometry(&job.order()?, None, size)?.scheme)
+        Ok(self.session(&job.session)?.geometry(&job.for_placing()?.order()?, None, size)?.scheme)
     }
 
     /// Opens what [`Placed::save`] wrote. The handle knows its cluster file and its store; the job
@@ -134,6 +161,7 @@ impl Placed {
             resident: Arc::new(resident),
             placing: placing.map(Arc::new),
             is_transposed: false,
+            notes: vec![],
         }
     }
 
@@ -231,10 +259,13 @@ impl Placed {
         Ok(self.client.session(&self.job.session)?.release(&self.resident, &self.job.job)?)
     }
 
-    /// What the user should know of the placing.
+    /// What the user should know of the placing, or of the options that it was opened with.
     pub fn warnings(&self) -> Vec<String> {
-        let Some(placing) = &self.placing else { return vec![] };
-        [placing.traffic.warnings(), self.job.cautions(&self.resident.geometry().scheme)].concat()
+        let Some(placing) = &self.placing else {
+            return self.job.idle_options(Work::PlacedProduct);
+        };
+        let cautions = self.job.cautions(Work::Placing, &self.resident.geometry().scheme);
+        [self.notes.clone(), placing.traffic.warnings(), cautions].concat()
     }
 
     /// What `sdmm place --json` prints.

@@ -2,11 +2,16 @@
 
 use std::path::Path;
 
-use sdmm_formats::matrix_files::{self, DecimalMark, Presence, Selection};
+use sdmm_formats::matrix_files::{self, Selection};
+pub(crate) use sdmm_formats::matrix_files::{DecimalMark, Presence, parse_delimiter};
 use sdmm_phases::numbers::NumberMode;
+use sdmm_schemes::Side;
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer};
 
 use super::client::check_memory;
-use crate::error::Result;
+use super::options::{from_json, parsed};
+use crate::error::{Error, Result};
 use crate::{Matrix, Numbers};
 
 /// How to read a matrix file. Whatever is left unset is worked out from the file.
@@ -21,7 +26,7 @@ use crate::{Matrix, Numbers};
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct ReadOptions(pub(crate) matrix_files::ReadOptions);
+pub struct ReadOptions(matrix_files::ReadOptions);
 
 fn presence(is_there: bool) -> Presence {
     if is_there { Presence::Yes } else { Presence::No }
@@ -82,6 +87,22 @@ impl ReadOptions {
         self
     }
 
+    /// Reads a JSON object with the keys of a file in a script, for the Python package.
+    #[doc(hidden)]
+    pub fn from_json(text: &str) -> Result<Self> {
+        from_json::<FileOptions>(text)?.read_options()
+    }
+
+    /// Says which operand the file is, so that an error names that one's own options.
+    pub(crate) fn side(mut self, side: Side) -> Self {
+        self.0.side = Some(side);
+        self
+    }
+
+    pub(crate) fn takes_all_columns(&self) -> bool {
+        matches!(self.0.selection, Selection::All)
+    }
+
     /// Reads a matrix with its labels. A 1-D array is a row on the left of a product, and a column
     /// on the right.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Matrix> {
@@ -89,4 +110,92 @@ impl ReadOptions {
         let options = matrix_files::ReadOptions { has_memory: Some(has_memory), ..self.0.clone() };
         Ok(Matrix(matrix_files::read(path.as_ref(), &options)?))
     }
+}
+
+/// The options for one matrix file, as the command line, scripts and Python all fill them. Each
+/// has the meaning of the method of that name on [`ReadOptions`].
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct FileOptions {
+    #[serde(deserialize_with = "switch_or_word")]
+    pub header: Presence,
+    #[serde(deserialize_with = "switch_or_word")]
+    pub labels: Presence,
+    #[serde(deserialize_with = "parsed")]
+    pub decimal: Option<DecimalMark>,
+    #[serde(deserialize_with = "delimiter")]
+    pub delimiter: Option<u8>,
+    pub encoding: Option<String>,
+    #[serde(deserialize_with = "column_names")]
+    pub columns: Option<Vec<String>>,
+    #[serde(deserialize_with = "column_names")]
+    pub drop: Option<Vec<String>>,
+}
+
+impl FileOptions {
+    /// Turns them into what the readers take. It fails if they contradict each other.
+    pub fn read_options(self) -> Result<ReadOptions> {
+        let selection = match (self.columns, self.drop) {
+            (None, None) => Selection::All,
+            (Some(names), None) => Selection::Only(names),
+            (None, Some(names)) => Selection::Without(names),
+            _ => return Err(Error::input("give `columns` or `drop`, and not both")),
+        };
+        Ok(ReadOptions(matrix_files::ReadOptions {
+            header: self.header,
+            labels: self.labels,
+            decimal: self.decimal.unwrap_or_default(),
+            delimiter: self.delimiter,
+            encoding: self.encoding,
+            selection,
+            ..Default::default()
+        }))
+    }
+}
+
+/// Reads `true` or `false`, or one of the command line's words.
+fn switch_or_word<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<Presence, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected true or false")]
+    enum Written {
+        Switch(bool),
+        Word(String),
+    }
+    match Written::deserialize(deserializer)? {
+        Written::Switch(is_there) => Ok(presence(is_there)),
+        Written::Word(word) => word.parse().map_err(D::Error::custom),
+    }
+}
+
+fn delimiter<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<Option<u8>, D::Error> {
+    parse_delimiter(&String::deserialize(deserializer)?).map(Some).map_err(D::Error::custom)
+}
+
+/// Reads a column's name or number, or a list of them. A name that is not in a list may hold
+/// several with commas between, as on the command line.
+fn column_names<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<Option<Vec<String>>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a list of the columns' names or numbers")]
+    enum Written {
+        Number(usize),
+        Name(String),
+        List(Vec<Self>),
+    }
+    fn names(written: Written) -> Vec<String> {
+        match written {
+            Written::Number(number) => vec![number.to_string()],
+            Written::Name(name) => vec![name],
+            Written::List(columns) => columns.into_iter().flat_map(names).collect(),
+        }
+    }
+    Ok(Some(match Written::deserialize(deserializer)? {
+        Written::Name(names) => names.split(',').map(String::from).collect(),
+        other => names(other),
+    }))
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use sdmm_schemes::plan::{self, Choice, Request};
 use sdmm_schemes::scheme;
 
+use super::colluders::{OtherSources, resolve_colluders};
 use crate::error::{Error, Result};
 pub use plans::{Plan, Sweep};
 use written::Written;
@@ -17,7 +18,7 @@ mod written;
 /// A prime field. It parses from a prime below 2^64, or from `m31`, `m61`, `goldilocks`, `bn254`
 /// or `bls12-381`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Field(sdmm_algebra::Field);
+pub struct Field(pub(super) sdmm_algebra::Field);
 
 impl Field {
     /// Fails unless `modulus` is an odd prime.
@@ -42,6 +43,31 @@ impl FromStr for Field {
 
     fn from_str(text: &str) -> Result<Self> {
         Ok(Self(text.parse().map_err(sdmm_schemes::Error::Field)?))
+    }
+}
+
+/// A scheme with its field and its points settled, on which a job can run.
+pub(crate) type BuiltScheme = Arc<scheme::Scheme>;
+
+/// What the `field` option can say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FieldOption {
+    /// The planner chooses.
+    Auto,
+    /// The narrowest field that holds the result.
+    Fit,
+    Exactly(Field),
+}
+
+impl FromStr for FieldOption {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            "fit" => Ok(Self::Fit),
+            _ => text.parse().map(Self::Exactly),
+        }
     }
 }
 
@@ -89,15 +115,29 @@ impl FromStr for Family {
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Scheme {
-    pub(crate) request: Request,
-    pub(crate) given: Option<Given>,
+    /// The demands that were made of this very scheme.
+    pub(super) request: Request,
+    /// The scheme to use as it is, in place of planning one.
+    pub(super) given: Option<Given>,
+    pub(super) other_sources: OtherSources,
 }
 
+/// A scheme from a file or from an earlier plan.
 #[derive(Clone, Debug)]
-pub(crate) enum Given {
+pub(super) enum Given {
     Built(Arc<scheme::Scheme>),
-    /// It names no field, so the request may.
+    /// A written scheme that names no field, so that the request may.
     Open(Arc<Written>),
+}
+
+impl Given {
+    /// The T that the scheme claims.
+    pub(super) fn colluders(&self) -> usize {
+        match self {
+            Self::Built(scheme) => scheme.colluders(),
+            Self::Open(written) => written.colluders(),
+        }
+    }
 }
 
 impl Scheme {
@@ -120,128 +160,139 @@ impl Scheme {
         Self { given: Some(Given::Built(scheme)), ..Self::new() }
     }
 
-    fn with(mut self, change: impl FnOnce(&mut Request)) -> Self {
+    fn changing(mut self, change: impl FnOnce(&mut Request)) -> Self {
         change(&mut self.request);
         self
     }
 
     /// T: how many workers may pool what they saw.
     pub fn colluders(self, t: usize) -> Self {
-        self.with(|request| request.t = Some(t))
+        self.changing(|request| request.t = Some(t))
     }
 
     /// T as a share of the workers, above 0 and below 1.
     pub fn collusion(self, share: f64) -> Self {
-        self.with(|request| request.collusion = Some(share))
+        self.changing(|request| request.collusion = Some(share))
     }
 
     /// The most workers to use, spares included.
     pub fn workers(self, count: usize) -> Self {
-        self.with(|request| request.workers = Some(count))
+        self.changing(|request| request.workers = Some(count))
     }
 
     /// K: the blocks that A is cut into.
     pub fn a_blocks(self, k: usize) -> Self {
-        self.with(|request| request.k = Some(k))
+        self.changing(|request| request.k = Some(k))
     }
 
     /// L: the column blocks that B is cut into.
     pub fn b_blocks(self, l: usize) -> Self {
-        self.with(|request| request.l = Some(l))
+        self.changing(|request| request.l = Some(l))
     }
 
     /// The family to choose from.
     pub fn family(self, family: Family) -> Self {
-        self.with(|request| request.family = family.0)
+        self.changing(|request| request.family = family.0)
     }
 
     /// GASP_r with this r, and K and L as given.
     pub fn chain(self, r: usize) -> Self {
-        self.with(|request| request.chain = Some(r))
+        self.changing(|request| request.chain = Some(r))
     }
 
     /// More workers, in exchange for no products offline.
     pub fn without_precomputation(self) -> Self {
-        self.with(|request| (request.no_precompute, request.must_precompute) = (true, false))
+        self.changing(|request| {
+            request.no_precompute = true;
+            request.must_precompute = false;
+        })
     }
 
     /// Only schemes with precomputation, even where the dealer's time counts against them.
     pub fn with_precomputation(self) -> Self {
-        self.with(|request| (request.no_precompute, request.must_precompute) = (false, true))
+        self.changing(|request| {
+            request.no_precompute = false;
+            request.must_precompute = true;
+        })
     }
 
     /// How many workers may be slow, dead or lying.
     pub fn spare(self, count: usize) -> Self {
-        self.with(|request| request.spare = count)
+        self.changing(|request| request.spare = count)
     }
 
     /// Unless set, a 61-bit prime that suits the scheme, or a wider one if the data needs it.
     pub fn field(self, field: Field) -> Self {
-        self.with(|request| (request.field, request.fit_field) = (Some(field.0), false))
+        self.field_option(FieldOption::Exactly(field))
     }
 
     /// The narrowest field, in whole bytes, that holds a job's result or meets its tolerance. Its
     /// width tells the workers roughly how large the numbers are.
     pub fn fit_field(self) -> Self {
-        self.with(|request| (request.field, request.fit_field) = (None, true))
+        self.field_option(FieldOption::Fit)
     }
 
     /// `auto`, `fit`, or whatever a [`Field`] parses from.
     pub fn field_named(self, name: &str) -> Result<Self> {
-        Ok(match name {
-            "auto" => self.with(|request| (request.field, request.fit_field) = (None, false)),
-            "fit" => self.fit_field(),
-            _ => self.field(name.parse()?),
-        })
+        Ok(self.field_option(name.parse()?))
+    }
+
+    pub(crate) fn field_option(mut self, option: FieldOption) -> Self {
+        self.request.fit_field = option == FieldOption::Fit;
+        self.request.field =
+            if let FieldOption::Exactly(field) = option { Some(field.0) } else { None };
+        self
     }
 
     /// The user's link in Gbit/s, for ranking schemes. It is 10 unless set.
     pub fn link_speed(self, gigabits: f64) -> Self {
-        self.with(|request| request.link_speed = Some(gigabits * 1e9))
+        self.changing(|request| request.link_speed = Some(gigabits * 1e9))
     }
 
-    /// With what a cluster says about every job on it.
-    pub(crate) fn on(self, cluster: Option<&sdmm_runtime::Cluster>) -> Self {
-        self.with(|request| {
-            request.pool = cluster.map(sdmm_runtime::Cluster::pool).or(request.pool)
-        })
+    /// Refuses demands that are out of range or contradict each other.
+    pub(crate) fn check(&self) -> Result<()> {
+        Ok(self.request.check()?)
     }
 
-    /// Plans for this cluster: for its size, and at least the T that it demands.
-    pub fn cluster(self, cluster: &crate::Cluster) -> Self {
-        self.on(Some(&cluster.0))
+    /// Whether the scheme is a file's or an earlier plan's, so that nothing is left to plan.
+    pub(crate) fn is_given(&self) -> bool {
+        self.given.is_some()
     }
 
+    /// Returns the request for the planner, or the given scheme if that meets the request.
     pub(crate) fn choice(&self) -> Result<Choice> {
-        self.request.check()?;
+        let request = resolve_colluders(self);
+        request.check()?;
         let given = match &self.given {
-            None => return Ok(Choice::Planned(self.request.clone())),
+            None => return Ok(Choice::Planned(request)),
             Some(Given::Built(scheme)) => scheme.clone(),
-            Some(Given::Open(written)) => written.build(&self.request)?,
+            Some(Given::Open(written)) => written.build(&request)?,
         };
-        if self.request.accepts(&given) {
-            return Ok(Choice::Given(given));
+        if request.accepts(&given) {
+            Ok(Choice::Given(given))
+        } else {
+            Err(unmet(&request, &given))
         }
-        let least = self.request.fixed_colluders().filter(|&least| least > given.colluders());
-        let settings = self.request.settings();
-        Err(match least {
-            Some(least) => Error::input(format!(
-                "the scheme file ({given}) does not meet the T of {least} that was declared; plan a \
-                 new scheme"
-            )),
-            None => Error::curable(
-                format!("the scheme file ({given}) does not meet the other options"),
-                move |terms| {
-                    let is_about_t = |name: &str| matches!(name, "colluders" | "collusion");
-                    let others = settings.iter().filter(|(name, _)| !is_about_t(name));
-                    let drop: Vec<_> =
-                        others.map(|(name, value)| terms.setting(name, value)).collect();
-                    match drop.is_empty() {
-                        true => "plan a new scheme".into(),
-                        false => format!("drop {}, or plan a new scheme", drop.join(" ")),
-                    }
-                },
-            ),
-        })
     }
+}
+
+/// The error for a given scheme that offers less than the request. Its cure never lowers T.
+fn unmet(request: &Request, given: &scheme::Scheme) -> Error {
+    if let Some(least) = request.fixed_colluders().filter(|&least| least > given.colluders()) {
+        return Error::input(format!(
+            "the scheme file ({given}) does not meet the T of {least} that was declared; plan a new \
+             scheme"
+        ));
+    }
+    let mut others = request.settings();
+    others.retain(|(name, _)| !matches!(*name, "colluders" | "collusion"));
+    let cause = format!("the scheme file ({given}) does not meet the other options");
+    Error::curable(cause, move |terms| {
+        let spelt: Vec<_> = others.iter().map(|(name, value)| terms.setting(name, value)).collect();
+        if spelt.is_empty() {
+            "plan a new scheme".into()
+        } else {
+            format!("drop {}, or plan a new scheme", spelt.join(" "))
+        }
+    })
 }

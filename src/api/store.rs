@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 use sdmm_phases::offline::Contents;
 use sdmm_runtime::{Session, SessionOptions, Stock};
@@ -10,8 +11,10 @@ use sdmm_schemes::plan::{Choice, Dealing};
 use sdmm_schemes::proof::{Gate, clear};
 use sdmm_schemes::{Shape, scheme};
 use sdmm_storage::store::{self, Entry, PlacedLabel, State};
+use serde_json::Value;
 
 use crate::error::Result;
+use crate::report::store::{dealt, listing};
 use crate::{Client, Job, Scheme};
 
 /// A folder of single-use bundles, which any number of processes may share.
@@ -33,15 +36,37 @@ use crate::{Client, Job, Scheme};
 #[derive(Clone, Debug)]
 pub struct Store(pub(crate) store::Store);
 
-/// Everything in a store.
-pub(crate) struct Inventory {
-    pub bundles: Vec<Entry>,
-    pub placed: Vec<Entry<PlacedLabel>>,
+/// Everything that a store holds. It displays as `sdmm store list` prints it.
+pub struct Inventory {
+    /// The bundles for whole products.
+    pub(crate) bundles: Vec<Entry>,
+    /// The masks of placed matrices, and the batches of bundles for them.
+    pub(crate) placed: Vec<Entry<PlacedLabel>>,
 }
 
 impl Inventory {
+    /// How many bundles a job could spend, those for placed matrices included.
+    pub fn available(&self) -> usize {
+        let batches = self.placed.iter().filter_map(Entry::available);
+        self.bundles.iter().filter_map(Entry::available).count()
+            + batches.map(PlacedLabel::bundles).sum::<usize>()
+    }
+
+    /// The ids of what is damaged, a copy, or of a format that this sdmm does not know.
+    pub fn unusable(&self) -> Vec<&str> {
+        fn ids<L>(entries: &[Entry<L>]) -> impl Iterator<Item = &str> {
+            entries.iter().filter(|entry| entry.available().is_none()).map(|entry| &*entry.id)
+        }
+        ids(&self.bundles).chain(ids(&self.placed)).collect()
+    }
+
+    /// What `sdmm store list --json` prints.
+    pub fn to_json(&self) -> String {
+        listing(self).1.to_string()
+    }
+
     /// The schemes of its bundles that the gate refuses, each with the reason.
-    pub fn unsound(&self) -> Vec<(Arc<scheme::Scheme>, String)> {
+    pub(crate) fn unsound(&self) -> Vec<(Arc<scheme::Scheme>, String)> {
         let mut schemes = vec![];
         for label in self.bundles.iter().filter_map(Entry::available) {
             if !schemes.contains(&label.kind.scheme) {
@@ -53,11 +78,20 @@ impl Inventory {
         };
         schemes.into_iter().filter_map(refusal).collect()
     }
+}
 
-    fn only_damaged(mut self) -> Self {
-        self.bundles.retain(|entry| matches!(entry.state, State::Damaged(_)));
-        self.placed.retain(|entry| matches!(entry.state, State::Damaged(_)));
-        self
+impl fmt::Display for Inventory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&listing(self).0)
+    }
+}
+
+impl fmt::Debug for Inventory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Inventory")
+            .field("available", &self.available())
+            .field("unusable", &self.unusable())
+            .finish()
     }
 }
 
@@ -80,24 +114,44 @@ impl Store {
         Ok(self.0.adopt()?)
     }
 
-    /// From the labels alone.
-    pub(crate) fn list(&self) -> Result<Inventory> {
+    /// Lists what the store holds. It reads only the labels, so it does not see all damage.
+    pub fn list(&self) -> Result<Inventory> {
         Ok(Inventory { bundles: self.0.list()?, placed: self.0.list_placed()? })
     }
 
-    /// Reads and authenticates everything.
-    pub(crate) fn verify(&self) -> Result<Inventory> {
+    /// Reads and authenticates everything, and spends nothing. It fails if anything is damaged or
+    /// is a copy.
+    pub fn verify(&self) -> Result<Inventory> {
+        let inventory = self.read_all()?;
+        self.require_intact(&inventory)?;
+        Ok(inventory)
+    }
+
+    /// Destroys all bundles, and the masks of placed matrices. Returns how many bundles went.
+    pub fn purge(&self) -> Result<usize> {
+        self.destroy(&self.list()?)
+    }
+
+    /// Reads everything, destroys what is damaged, and returns how many bundles went.
+    pub fn purge_damaged(&self) -> Result<usize> {
+        let mut doomed = self.read_all()?;
+        doomed.bundles.retain(|entry| matches!(entry.state, State::Damaged(_)));
+        doomed.placed.retain(|entry| matches!(entry.state, State::Damaged(_)));
+        self.destroy(&doomed)
+    }
+
+    /// Lists what the store holds, after reading and authenticating all of it.
+    pub(crate) fn read_all(&self) -> Result<Inventory> {
         Ok(Inventory { bundles: self.0.verify()?, placed: self.0.verify_placed()? })
     }
 
-    /// Fails if anything is a copy or is damaged.
-    pub(crate) fn judge(&self, Inventory { bundles, placed }: &Inventory) -> Result<()> {
-        Ok(self.0.judge(bundles).and_then(|()| self.0.judge(placed))?)
+    /// Fails if anything in the inventory is a copy or is damaged.
+    pub(crate) fn require_intact(&self, inventory: &Inventory) -> Result<()> {
+        self.0.judge(&inventory.bundles)?;
+        Ok(self.0.judge(&inventory.placed)?)
     }
 
-    /// Returns how many bundles went.
-    pub(crate) fn purge(&self, only_damaged: bool) -> Result<usize> {
-        let doomed = if only_damaged { self.verify()?.only_damaged() } else { self.list()? };
+    fn destroy(&self, doomed: &Inventory) -> Result<usize> {
         Ok(self.0.purge(&doomed.bundles)? + self.0.purge_placed(&doomed.placed)?)
     }
 }
@@ -125,7 +179,8 @@ impl Precompute {
         }
     }
 
-    /// The scheme, which each bundle then carries with it.
+    /// The scheme, which each bundle then carries with it. If it gives no T, that is the highest
+    /// that the store was dealt for.
     pub fn scheme(self, scheme: Scheme) -> Self {
         Self { scheme, ..self }
     }
@@ -160,9 +215,10 @@ impl Precompute {
         Ok(Session::check_count(self.count).map(|()| shape)?)
     }
 
-    /// Takes the gate, the progress and the interrupt of a job.
-    pub(crate) fn run_as(self, job: &Job) -> Self {
-        Self { session: job.session.clone(), ..self }
+    /// Deals for this job: for its scheme on its cluster, with its gate, progress and interrupt.
+    #[doc(hidden)]
+    pub fn for_job(self, job: &Job) -> Self {
+        Self { scheme: job.asked(), session: job.session.clone(), ..self }
     }
 
     /// [`Client::precompute`], on a client of its own.
@@ -184,7 +240,14 @@ pub(crate) struct Stocking {
 }
 
 impl Stocking {
-    pub fn fill(&self) -> Result<Vec<String>> {
+    /// Deals the bundles, and returns the report on them as text and as JSON.
+    pub fn fill_reported(&self) -> Result<(String, Value)> {
+        let started = Instant::now();
+        let ids = self.fill()?;
+        Ok(dealt(&self.stock.kind(), &ids, started.elapsed().as_secs_f64()))
+    }
+
+    fn fill(&self) -> Result<Vec<String>> {
         Ok(self.session.precompute(&self.stock, self.count)?)
     }
 
@@ -192,7 +255,7 @@ impl Stocking {
         self.refill_telling(|_| ())
     }
 
-    /// `on_dealt` is told each new bundle's id.
+    /// Starts refilling in the background. `on_dealt` is told each new bundle's id.
     pub fn refill_telling(self, on_dealt: impl Fn(&str) + Send + Sync + 'static) -> Result<Refill> {
         self.session.refill(self.stock, self.count, Arc::new(on_dealt))?;
         Ok(Refill(self.session))
@@ -206,7 +269,8 @@ impl Client {
     }
 
     pub(crate) fn stocking(&self, order: &Precompute, store: &Store) -> Result<Stocking> {
-        let (mut choice, shape) = (order.scheme.choice()?, order.check()?);
+        let mut choice = order.scheme.clone().adding_to(store)?.choice()?;
+        let shape = order.check()?;
         if let Choice::Planned(request) = &mut choice {
             request.dealing = Dealing::Ahead;
         }
@@ -232,7 +296,7 @@ impl fmt::Debug for Precompute {
 pub struct Refill(Session);
 
 impl Refill {
-    /// Or the error that ended it.
+    /// Whether the dealer is still at work. If it failed, this returns its error.
     pub(crate) fn is_running(&self) -> Result<bool> {
         Ok(self.0.is_refilling()?)
     }

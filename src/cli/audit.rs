@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use sdmm_schemes::proof::DEFAULT_BUDGET;
 
 use super::Output;
-use super::options::{self, SchemeOptions};
+use super::options::{self, SchemeFlags};
 use super::progress::Bar;
+use crate::api::audit::DEFAULT_BUDGET;
+use crate::api::options::Optionally;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::note;
 use crate::report::pictures::check_svg_path;
-use crate::{Client, Examination, Job};
+use crate::{Client, Examination, Job, Options, Scheme};
 
 #[derive(Args)]
 #[command(
@@ -43,26 +44,30 @@ pub(super) struct AuditCommand {
     #[arg(long, value_name = "FILE")]
     figure: Option<PathBuf>,
     #[command(flatten)]
-    scheme: SchemeOptions,
+    scheme: SchemeFlags,
 }
 
 impl AuditCommand {
     fn examination(&self) -> Result<Examination> {
-        let how = Examination::new().budget(self.budget);
-        let how = if self.all { how.list_all() } else { how };
-        let how = if self.enumerate { how.enumerate() } else { how };
-        let how = self.threads.map(usize::from).into_iter().fold(how, Examination::threads);
-        let how = self.live.map(usize::from).into_iter().fold(how, Examination::live);
+        let how = Examination::new()
+            .budget(self.budget)
+            .when(self.all, Examination::list_all)
+            .when(self.enumerate, Examination::enumerate)
+            .with(self.threads.map(usize::from), Examination::threads)
+            .with(self.live.map(usize::from), Examination::live);
         self.insecure_dealer.as_deref().into_iter().try_fold(how, Examination::insecure_dealer)
     }
 
     pub fn run(self, output: Output) -> Result<()> {
         self.figure.as_deref().map_or(Ok(()), check_svg_path)?;
-        let (mut how, bar) = (self.examination()?, Bar::new());
+        let mut how = self.examination()?;
+        let bar = Bar::new();
         how.job = bar.watch(Job::new());
-        let audit = Client::new().examine(&self.scheme.scheme()?, &how)?;
+        let scheme = self.scheme.fill(Options::default())?.scheme(Scheme::new())?;
+        let audit = Client::new().examine(&scheme, &how)?;
         drop(bar);
-        let (mut text, mut json) = (audit.to_string(), audit.0.json());
+        let mut text = audit.to_string();
+        let mut json = audit.0.json();
         if let Some(path) = &self.output {
             audit.write(path)?;
             match audit.0.sound() {

@@ -4,15 +4,16 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use sdmm_schemes::Side;
 
 use super::Output;
-use super::options::{self, GateOptions, SchemeOptions};
+use super::options::{self, GateFlags, NumberFlags, SchemeFlags};
 use super::progress::Bar;
 use super::reading::Reading;
+use crate::api::Side;
+use crate::api::options::Optionally;
 use crate::api::placed::is_handle;
 use crate::report::note;
-use crate::{Client, Cluster, Error, Job, Numbers, Result, Store};
+use crate::{Client, Error, Job, Options, Product, Result};
 
 #[derive(Args)]
 pub(super) struct MultiplyCommand {
@@ -35,56 +36,62 @@ pub(super) struct MultiplyCommand {
     /// The longest to wait for the workers [default: 60, and more for large jobs]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     timeout: Option<Duration>,
-    /// auto, integer, decimal or modular
-    #[arg(long, value_name = "KIND", default_value = "auto")]
-    numbers: Numbers,
-    /// The largest error to accept in any entry
-    #[arg(long, value_name = "ERROR")]
-    tolerance: Option<f64>,
     /// Write an error bound for each entry, in any format that the result may have
     #[arg(long, value_name = "FILE")]
     bounds: Option<PathBuf>,
     #[command(flatten)]
+    numbers: NumberFlags,
+    #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
-    scheme: SchemeOptions,
+    scheme: SchemeFlags,
     #[command(flatten)]
-    gate: GateOptions,
+    gate: GateFlags,
 }
 
 impl MultiplyCommand {
-    pub fn run(self, output: Output) -> Result<()> {
-        let store = self.store.as_ref().map(Store::open).transpose()?;
-        let cluster = self.cluster.as_ref().map(Cluster::read).transpose()?;
-        let bar = Bar::new();
-        let job = bar
-            .watch(self.gate.job())
-            .scheme(self.scheme.scheme()?)
-            .numbers(self.numbers)
-            .output(self.output)
-            .with(store.as_ref(), Job::store)
-            .with(cluster.as_ref(), Job::cluster)
-            .with(self.timeout, Job::timeout)
-            .with(self.tolerance, Job::tolerance)
-            .with(self.bounds, Job::bounds)
-            .with(self.transcript, Job::transcript);
-        job.asked().choice()?;
-        let read = |path, side| self.reading.read(path, side, self.numbers);
-        if is_handle(&self.b) {
-            return Err(Error::input(
-                "a placed matrix goes on the left; give it first, and --transpose-a --transpose-b then gives the transpose of this product",
-            ));
-        }
-        let product = if is_handle(&self.a) {
-            let placed = Client::new().open_placed(&job, &self.a)?;
-            let placed = if self.reading.transpose_a { placed.transposed() } else { placed };
-            placed.multiply(&read(&self.b, Side::B)?)?
-        } else {
-            Client::new().multiply(&job, &read(&self.a, Side::A)?, &read(&self.b, Side::B)?)?
+    fn options(&self) -> Result<Options> {
+        let own = Options {
+            output: Some(self.output.clone()),
+            store: self.store.clone(),
+            cluster: self.cluster.clone(),
+            transcript: self.transcript.clone(),
+            timeout: self.timeout,
+            bounds: self.bounds.clone(),
+            ..Options::default()
         };
+        self.scheme.fill(self.numbers.fill(self.gate.fill(own)))
+    }
+
+    pub fn run(self, output: Output) -> Result<()> {
+        let bar = Bar::new();
+        let job = self.options()?.job(bar.watch(Job::new()))?;
+        // A mistake in the scheme is found before large files are read.
+        job.asked().choice()?;
+        let product = self.multiply(&job)?;
         drop(bar);
         product.warnings().iter().for_each(note);
         output.report((product.report.text(), product.report.json()));
         Ok(())
+    }
+
+    fn multiply(&self, job: &Job) -> Result<Product> {
+        let read = |path, side| self.reading.read(path, side, job.numbers);
+        if is_handle(&self.b) {
+            return Err(Error::input(
+                "a placed matrix goes on the left; give it first, and --transpose-a --transpose-b \
+                 then gives the transpose of this product",
+            ));
+        }
+        if !is_handle(&self.a) {
+            return job.multiply(&read(&self.a, Side::A)?, &read(&self.b, Side::B)?);
+        }
+        let placed = Client::new()
+            .open_placed(job, &self.a)?
+            .when(self.reading.transpose_a, |placed| placed.transposed());
+        let mut product = placed.multiply(&read(&self.b, Side::B)?)?;
+        product.report.warnings.extend(placed.warnings());
+        product.report.warnings.extend(self.reading.idle_flags(Side::A));
+        Ok(product)
     }
 }

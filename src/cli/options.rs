@@ -1,14 +1,15 @@
-//! Options that several commands share.
+//! Flags that several commands share. Each group fills its part of one [`Options`].
 
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::Args;
-use sdmm_schemes::plan::{Family, Request};
-use sdmm_schemes::proof::DEFAULT_BUDGET;
 
-use crate::{Cluster, Error, Job, Result, Scheme};
+use crate::api::audit::DEFAULT_BUDGET;
+use crate::api::scheme::FieldOption;
+use crate::report::note;
+use crate::{Error, Family, Numbers, Options, Result, Scheme};
 
 /// A number, or for `plan` a range such as `1..16`, with both ends.
 #[derive(Clone, Copy)]
@@ -17,6 +18,9 @@ struct Span {
     last: usize,
     is_range: bool,
 }
+
+/// A method that sets one of a scheme's counts.
+type SetSize = fn(Scheme, usize) -> Scheme;
 
 impl FromStr for Span {
     type Err = &'static str;
@@ -33,9 +37,10 @@ impl FromStr for Span {
     }
 }
 
+// The flags that say what a scheme must offer.
 #[derive(Args)]
 #[command(next_help_heading = "Scheme")]
-pub(super) struct SchemeOptions {
+pub(super) struct SchemeFlags {
     /// Blocks that A is cut into
     #[arg(short = 'K')]
     k: Option<Span>,
@@ -64,12 +69,12 @@ pub(super) struct SchemeOptions {
     #[arg(long, conflicts_with = "no_precompute")]
     precompute: bool,
     /// Extra workers, to cover as many that are slow, dead or lying
-    #[arg(long, value_name = "S", default_value = "0")]
-    spare: Span,
+    #[arg(long, value_name = "S")]
+    spare: Option<Span>,
     /// auto, fit (the narrowest that holds the result), an odd prime below 2^64, m31, m61,
     /// goldilocks, bn254 or bls12-381
     #[arg(long, default_value = "auto")]
-    field: String,
+    field: FieldOption,
     /// The user's link in Gbit/s, for ranking schemes [default: 10]
     #[arg(long, value_name = "GBITS")]
     link_speed: Option<f64>,
@@ -78,74 +83,87 @@ pub(super) struct SchemeOptions {
     scheme: Option<PathBuf>,
 }
 
-impl SchemeOptions {
-    /// For the cluster in this file, if there is one.
-    pub fn scheme_on(&self, cluster: Option<&PathBuf>) -> Result<Scheme> {
+impl SchemeFlags {
+    /// Returns `rest` with these flags filled in. A range is refused.
+    pub fn fill(&self, rest: Options) -> Result<Options> {
         if self.has_range() {
             return Err(Error::input("only `sdmm plan` takes a range; give one number"));
         }
-        self.first_on(cluster)
+        Ok(self.fill_with_firsts(rest))
     }
 
-    pub fn scheme(&self) -> Result<Scheme> {
-        self.scheme_on(None)
+    /// The same, with the first number of each range.
+    fn fill_with_firsts(&self, rest: Options) -> Options {
+        let first = |span: Option<Span>| span.map(|span| span.first);
+        Options {
+            scheme: self.scheme.clone(),
+            a_blocks: first(self.k),
+            b_blocks: first(self.l),
+            colluders: first(self.t),
+            workers: first(self.workers),
+            spare: first(self.spare),
+            collusion: self.collusion,
+            family: Some(self.family),
+            chain: self.chain,
+            precompute: (self.precompute || self.no_precompute).then_some(self.precompute),
+            field: Some(self.field),
+            link_speed: self.link_speed,
+            ..rest
+        }
     }
 
-    fn spans(&self) -> [Option<Span>; 5] {
-        [self.k, self.l, self.workers, Some(self.spare), self.t]
+    /// The flags that may be ranges, each with its setter, from the slowest to change in a sweep.
+    fn spans(&self) -> Vec<(Span, SetSize)> {
+        let spans: &[(_, SetSize)] = &[
+            (self.k, Scheme::a_blocks),
+            (self.l, Scheme::b_blocks),
+            (self.workers, Scheme::workers),
+            (self.spare, Scheme::spare),
+            (self.t, Scheme::colluders),
+        ];
+        spans.iter().filter_map(|&(span, set)| Some((span?, set))).collect()
     }
 
     pub fn has_range(&self) -> bool {
-        self.spans().iter().flatten().any(|span| span.is_range)
+        self.spans().iter().any(|(span, _)| span.is_range)
     }
 
-    /// Every combination of the ranges, with T changing fastest.
-    pub fn sweep_on(&self, cluster: Option<&PathBuf>) -> Result<impl Iterator<Item = Scheme>> {
-        let setters =
-            [Scheme::a_blocks, Scheme::b_blocks, Scheme::workers, Scheme::spare, Scheme::colluders];
-        let mut all: Box<dyn Iterator<Item = Scheme>> =
-            Box::new([self.first_on(cluster)?].into_iter());
-        for (span, set) in self.spans().into_iter().zip(setters) {
-            let Some(Span { first, last, .. }) = span else { continue };
+    /// A scheme for every combination of the ranges, with T changing fastest.
+    pub fn sweep(&self, rest: Options) -> Result<impl Iterator<Item = Scheme>> {
+        let first = self.fill_with_firsts(rest).scheme(Scheme::new())?;
+        let mut all: Box<dyn Iterator<Item = Scheme>> = Box::new([first].into_iter());
+        for (Span { first, last, .. }, set) in self.spans() {
             let vary =
                 move |scheme: Scheme| (first..=last).map(move |size| set(scheme.clone(), size));
             all = Box::new(all.flat_map(vary));
         }
         Ok(all)
     }
+}
 
-    /// At the start of each range.
-    fn first_on(&self, cluster: Option<&PathBuf>) -> Result<Scheme> {
-        let cluster = cluster.map(Cluster::read).transpose()?;
-        let [k, l, workers, _, t] = self.spans().map(|span| span.map(|span| span.first));
-        let Self { collusion, family, chain, no_precompute, .. } = *self;
-        let request = Request {
-            k,
-            l,
-            t,
-            workers,
-            collusion,
-            family,
-            chain,
-            no_precompute,
-            must_precompute: self.precompute,
-            spare: self.spare.first,
-            ..Request::default()
-        };
-        let given = self.scheme.as_ref().map(Scheme::read).transpose()?.unwrap_or_default();
-        let scheme = Scheme { request, ..given }.field_named(&self.field)?;
-        let scheme = self.link_speed.into_iter().fold(scheme, Scheme::link_speed);
-        Ok(cluster.iter().fold(scheme, Scheme::cluster))
+// The flags that say how entries are understood, and how exact a product must be.
+#[derive(Args)]
+#[command(next_help_heading = "Numbers")]
+pub(super) struct NumberFlags {
+    /// auto, integer, decimal or modular
+    #[arg(long, value_name = "KIND", default_value = "auto")]
+    numbers: Numbers,
+    /// The largest error to accept in any entry of a product
+    #[arg(long, value_name = "ERROR")]
+    tolerance: Option<f64>,
+}
+
+impl NumberFlags {
+    /// Returns `rest` with these flags filled in.
+    pub fn fill(&self, rest: Options) -> Options {
+        Options { numbers: Some(self.numbers), tolerance: self.tolerance, ..rest }
     }
 }
 
-pub(super) fn field(name: &str) -> Result<Option<sdmm_algebra::Field>> {
-    Ok((name != "auto").then(|| name.parse().map_err(sdmm_schemes::Error::Field)).transpose()?)
-}
-
+// The flags of the proof that every scheme must pass before it is used.
 #[derive(Args)]
 #[command(next_help_heading = "Audit")]
-pub(super) struct GateOptions {
+pub(super) struct GateFlags {
     /// The most coalitions to examine for a proof
     #[arg(long, value_name = "COUNT", default_value_t = DEFAULT_BUDGET, value_parser = count)]
     budget: u64,
@@ -154,25 +172,26 @@ pub(super) struct GateOptions {
     insecure_skip_audit: bool,
 }
 
-impl GateOptions {
-    /// A job that has this gate, and nothing else yet.
-    pub fn job(&self) -> Job {
+impl GateFlags {
+    /// Returns `rest` with these flags filled in, and warns if the proof is to be skipped.
+    pub fn fill(&self, rest: Options) -> Options {
         if self.insecure_skip_audit {
-            crate::report::note(
-                "the privacy proof is skipped, so the workers may learn the inputs",
-            );
-            return Job::new().insecure_skip_audit();
+            note("the privacy proof is skipped, so the workers may learn the inputs");
+            if self.budget != DEFAULT_BUDGET {
+                note("--budget has no effect, since there is no proof");
+            }
         }
-        Job::new().budget(self.budget)
+        Options { budget: Some(self.budget), insecure_skip_audit: self.insecure_skip_audit, ..rest }
     }
 }
 
-/// Takes `1e10` too.
+/// Parses a count, which may be written as `1e10`.
 pub(super) fn count(text: &str) -> std::result::Result<u64, &'static str> {
     let count = text.parse::<f64>().ok().filter(|count| (1.0..=1e15).contains(count));
     count.map(|count| count as u64).ok_or("give a count from 1 to 1e15")
 }
 
+/// Parses a time in seconds, which may have a fraction.
 pub(super) fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.filter(|duration| !duration.is_zero()).ok_or("give a number of seconds above zero")

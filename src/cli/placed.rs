@@ -4,17 +4,17 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use sdmm_schemes::Side;
 use serde_json::json;
 
 use super::Output;
-use super::options::{self, GateOptions, SchemeOptions};
+use super::options::{self, GateFlags, NumberFlags, SchemeFlags};
 use super::progress::Bar;
 use super::reading::Reading;
+use crate::api::Side;
 use crate::api::placed::{Handle, is_handle};
 use crate::report::note;
 use crate::report::store::plural;
-use crate::{Client, Cluster, Job, Numbers, Result, Store};
+use crate::{Client, Job, Options, Result};
 
 #[derive(Args)]
 pub(super) struct PlaceCommand {
@@ -32,44 +32,46 @@ pub(super) struct PlaceCommand {
     /// The longest that a worker may take nothing [default: 300]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     timeout: Option<Duration>,
-    /// auto, integer, decimal or modular
-    #[arg(long, value_name = "KIND", default_value = "auto")]
-    numbers: Numbers,
-    /// The largest error to accept in any entry of a product
-    #[arg(long, value_name = "ERROR")]
-    tolerance: Option<f64>,
+    #[command(flatten)]
+    numbers: NumberFlags,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
-    scheme: SchemeOptions,
+    scheme: SchemeFlags,
     #[command(flatten)]
-    gate: GateOptions,
+    gate: GateFlags,
 }
 
 impl PlaceCommand {
+    fn options(&self) -> Result<Options> {
+        let own = Options {
+            cluster: Some(self.cluster.clone()),
+            store: self.store.clone(),
+            timeout: self.timeout,
+            ..Options::default()
+        };
+        self.scheme.fill(self.numbers.fill(self.gate.fill(own)))
+    }
+
     pub fn run(self, output: Output) -> Result<()> {
-        let (client, bar) = (Client::new(), Bar::new());
-        let job = bar
-            .watch(self.gate.job())
-            .scheme(self.scheme.scheme()?)
-            .cluster(&Cluster::read(&self.cluster)?)
-            .numbers(self.numbers)
-            .with(self.store.as_ref().map(Store::open).transpose()?.as_ref(), Job::store)
-            .with(self.timeout, Job::timeout)
-            .with(self.tolerance, Job::tolerance);
+        let client = Client::new();
+        let bar = Bar::new();
+        let job = self.options()?.job(bar.watch(Job::new()))?;
         Handle::check_writable(&self.output)?;
         let replaces_one = is_handle(&self.output);
         let streamed = self
             .reading
-            .takes_all(Side::A)
+            .options(Side::A)?
+            .takes_all_columns()
             .then(|| client.place_npy(&job, &self.a, self.reading.transpose_a));
         let placed = match streamed.transpose()?.flatten() {
             Some(placed) => placed,
-            None => client.place(&job, &self.reading.read(&self.a, Side::A, self.numbers)?)?,
+            None => client.place(&job, &self.reading.read(&self.a, Side::A, job.numbers)?)?,
         };
         drop(bar);
         placed.save(&self.output).inspect_err(|_| drop(placed.release()))?;
         placed.warnings().iter().for_each(note);
+        self.reading.idle_flags(Side::B).iter().for_each(note);
         if replaces_one {
             note(
                 "this replaced another handle; if that was not released, its shares stay until their lease runs out",
@@ -94,9 +96,8 @@ pub(super) struct ReleaseCommand {
 
 impl ReleaseCommand {
     pub fn run(self, output: Output) -> Result<()> {
-        let job = Job::new()
-            .with(self.cluster.map(Cluster::read).transpose()?.as_ref(), Job::cluster)
-            .with(self.store.map(Store::open).transpose()?.as_ref(), Job::store);
+        let options = Options { cluster: self.cluster, store: self.store, ..Options::default() };
+        let job = options.job(Job::new())?;
         let released = Client::new().open_placed(&job, &self.handle)?.release()?;
         note(format_args!(
             "{} is of no more use, and holds a sketch of the matrix; delete it",

@@ -4,13 +4,13 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use clap::Args;
-use sdmm_schemes::Shape;
 
 use super::Output;
-use super::options::SchemeOptions;
+use super::options::SchemeFlags;
+use crate::api::Shape;
 use crate::report::pictures::{Colour, check_svg_path};
 use crate::report::print;
-use crate::{Error, Result, Sweep};
+use crate::{Error, Options, Result, Scheme, Sweep};
 
 #[derive(Args)]
 #[command(
@@ -39,24 +39,30 @@ pub(super) struct PlanCommand {
     #[arg(long, value_name = "FILE")]
     figure: Option<PathBuf>,
     #[command(flatten)]
-    scheme: SchemeOptions,
+    scheme: SchemeFlags,
 }
 
 impl PlanCommand {
+    /// The options that are not among the scheme's flags.
+    fn own_options(&self) -> Options {
+        Options { cluster: self.cluster.clone(), ..Options::default() }
+    }
+
     pub fn run(self, output: Output) -> Result<()> {
         let shape = self.shape.map(|Shape { m, n, p }| [m, n, p]);
         if self.csv || self.scheme.has_range() {
             return self.sweep(shape, output);
         }
         self.figure.as_deref().map_or(Ok(()), check_svg_path)?;
-        let mut plan = self.scheme.scheme_on(self.cluster.as_ref())?.plan_shape(shape)?;
+        let scheme = self.scheme.fill(self.own_options())?.scheme(Scheme::new())?;
+        let mut plan = scheme.plan_shape(shape)?;
         if let Some(omega) = self.omega.or(self.paper.then_some(3.0)) {
             plan = plan.with_paper(omega)?;
         }
         self.figure.iter().try_for_each(|path| plan.draw(path))?;
         let coloured = std::io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let (mut text, mut json) =
-            (plan.report.text(if coloured { Colour::On } else { Colour::Off }), plan.report.json());
+        let mut text = plan.report.text(if coloured { Colour::On } else { Colour::Off });
+        let mut json = plan.report.json();
         if let Some(path) = &self.output {
             plan.write(path)?;
             text += &format!("\n\nwrote {}: {}", path.display(), plan.report.plan.scheme);
@@ -72,7 +78,7 @@ impl PlanCommand {
                 "--paper and --figure are about one plan; drop the range and --csv",
             ));
         }
-        let sweep = Sweep::of(self.scheme.sweep_on(self.cluster.as_ref())?, shape)?;
+        let sweep = Sweep::of(self.scheme.sweep(self.own_options())?, shape)?;
         self.output.iter().try_for_each(|path| sweep.write(path))?;
         if self.csv && !output.json {
             print(sweep.to_csv().trim_end());

@@ -1,11 +1,11 @@
-//! The options for reading matrix files.
+//! The flags for reading matrix files.
 
 use std::path::Path;
 
 use clap::Args;
-use sdmm_formats::matrix_files::{self, DecimalMark, Presence, Selection, parse_delimiter};
-use sdmm_schemes::Side;
 
+use crate::api::Side;
+use crate::api::reading::{DecimalMark, FileOptions, Presence, parse_delimiter};
 use crate::report::note;
 use crate::{Matrix, Numbers, ReadOptions, Result};
 
@@ -65,43 +65,79 @@ pub(super) struct Reading {
     encoding: Option<String>,
 }
 
+/// The flags that are about one operand alone.
+struct OwnFlags<'a> {
+    transpose: bool,
+    header: Option<Presence>,
+    labels: Option<Presence>,
+    columns: &'a [String],
+    drop: &'a [String],
+}
+
 impl Reading {
-    /// An input's own options replace those for both.
-    fn selection(&self, side: Side) -> Selection {
-        let own = match side {
-            Side::A => (&self.columns_a, &self.drop_a),
-            Side::B => (&self.columns_b, &self.drop_b),
-        };
-        let chosen = |(columns, drop): (&Vec<String>, &Vec<String>)| match (&**columns, &**drop) {
-            ([], []) => None,
-            ([], _) => Some(Selection::Without(drop.clone())),
-            _ => Some(Selection::Only(columns.clone())),
-        };
-        chosen(own).or_else(|| chosen((&self.columns, &self.drop))).unwrap_or_default()
+    fn own(&self, side: Side) -> OwnFlags<'_> {
+        match side {
+            Side::A => OwnFlags {
+                transpose: self.transpose_a,
+                header: self.header_a,
+                labels: self.labels_a,
+                columns: &self.columns_a,
+                drop: &self.drop_a,
+            },
+            Side::B => OwnFlags {
+                transpose: self.transpose_b,
+                header: self.header_b,
+                labels: self.labels_b,
+                columns: &self.columns_b,
+                drop: &self.drop_b,
+            },
+        }
     }
 
-    pub fn takes_all(&self, side: Side) -> bool {
-        matches!(self.selection(side), Selection::All)
-    }
-
-    /// Reads one input, and says what was skipped.
-    pub fn read(&self, path: &Path, side: Side, numbers: Numbers) -> Result<Matrix> {
-        let (header, labels, transpose) = match side {
-            Side::A => (self.header_a, self.labels_a, self.transpose_a),
-            Side::B => (self.header_b, self.labels_b, self.transpose_b),
+    /// How to read one operand's file. Its own flags replace those for both.
+    pub fn options(&self, side: Side) -> Result<ReadOptions> {
+        let own = self.own(side);
+        let has_own_columns = !(own.columns.is_empty() && own.drop.is_empty());
+        let given = |own: &[String], of_both: &[String]| {
+            let names = if has_own_columns { own } else { of_both };
+            (!names.is_empty()).then(|| names.to_vec())
         };
-        let options = ReadOptions(matrix_files::ReadOptions {
-            header: header.unwrap_or(self.header),
-            labels: labels.unwrap_or(self.labels),
-            decimal: self.decimal,
+        let options = FileOptions {
+            header: own.header.unwrap_or(self.header),
+            labels: own.labels.unwrap_or(self.labels),
+            decimal: Some(self.decimal),
             delimiter: self.delimiter,
             encoding: self.encoding.clone(),
-            selection: self.selection(side),
-            side: Some(side),
-            ..Default::default()
-        });
-        let matrix = options.numbers(numbers).read(path)?;
+            columns: given(own.columns, &self.columns),
+            drop: given(own.drop, &self.drop),
+        };
+        Ok(options.read_options()?.side(side))
+    }
+
+    /// Reads one operand, and says what was skipped.
+    pub fn read(&self, path: &Path, side: Side, numbers: Numbers) -> Result<Matrix> {
+        let matrix = self.options(side)?.numbers(numbers).read(path)?;
         matrix.notes().iter().for_each(|text| note(format_args!("{}: {text}", path.display())));
-        Ok(if transpose { matrix.transposed() } else { matrix })
+        Ok(if self.own(side).transpose { matrix.transposed() } else { matrix })
+    }
+
+    /// A warning for each flag that was given for an operand which is not read from a file: A when
+    /// it is a handle, or B when A is being placed.
+    pub fn idle_flags(&self, side: Side) -> Vec<String> {
+        let own = self.own(side);
+        let (letter, reason) = match side {
+            Side::A => ('a', "A is already placed"),
+            Side::B => ('b', "placing has no B"),
+        };
+        let flags = [
+            // A placed matrix can be transposed.
+            ("transpose", own.transpose && side == Side::B),
+            ("header", own.header.is_some()),
+            ("labels", own.labels.is_some()),
+            ("columns", !own.columns.is_empty()),
+            ("drop", !own.drop.is_empty()),
+        ];
+        let given = flags.into_iter().filter(|&(_, is_given)| is_given);
+        given.map(|(name, _)| format!("--{name}-{letter} has no effect, since {reason}")).collect()
     }
 }

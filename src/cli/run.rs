@@ -25,7 +25,8 @@ pub(super) struct RunCommand {
 
 impl RunCommand {
     pub fn run(self, output: Output) -> Result<()> {
-        let (bar, mut steps) = (Bar::new(), Vec::new());
+        let bar = Bar::new();
+        let mut steps = Vec::new();
         let cluster = self.cluster.as_deref().map(Cluster::read).transpose()?;
         let setting = Setting { store: self.store, cluster, job: bar.watch(Job::new()) };
         let outcome = script::run(&self.script, setting, |StepReport { title, text, json }| {

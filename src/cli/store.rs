@@ -3,22 +3,24 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use sdmm_schemes::Shape;
-use serde_json::{Value, json};
+use serde_json::json;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::Output;
-use super::options::{GateOptions, SchemeOptions};
+use super::options::{GateFlags, SchemeFlags};
 use super::progress::Bar;
+use crate::api::Shape;
+use crate::api::options::Optionally;
 use crate::api::store::Stocking;
 use crate::error::{Error, Result};
 use crate::report::note;
-use crate::report::store::{dealt, listing, plural};
-use crate::{Client, Cluster, Job};
+use crate::report::store::{listing, plural};
+use crate::{Client, Job, Options, Precompute, Store};
 
+/// How long a refill that is told to stop may take to finish the bundle that it is writing.
 const STOP_PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
@@ -51,49 +53,55 @@ pub(super) struct PrecomputeCommand {
     #[arg(long)]
     refill: bool,
     #[command(flatten)]
-    scheme: SchemeOptions,
+    scheme: SchemeFlags,
     #[command(flatten)]
-    gate: GateOptions,
+    gate: GateFlags,
 }
 
 impl PrecomputeCommand {
-    pub fn run(self, output: Output) -> Result<()> {
-        let (Some(Shape { m, n, p }), bar) = (self.shape, Bar::new()) else {
-            return self.deal_for_placed().map(|report| output.report(report));
+    fn options(&self) -> Result<Options> {
+        let own = Options {
+            store: Some(self.store.clone()),
+            cluster: self.cluster.clone(),
+            ..Options::default()
         };
-        let order = crate::Precompute::new(m, n, p)
-            .scheme(self.scheme.scheme_on(self.cluster.as_ref())?)
-            .count(self.count)
-            .run_as(&bar.watch(self.gate.job()));
-        let order = if self.evaluated { order.evaluated() } else { order };
-        let stocking = Client::new().stocking(&order, &crate::Store::open(&self.store)?)?;
-        let kind = stocking.stock.kind();
-        if self.refill {
-            return keep_up(stocking);
-        }
-        let started = Instant::now();
-        let ids = stocking.fill()?;
-        drop(bar);
-        output.report(dealt(&kind, &ids, started.elapsed().as_secs_f64()));
-        Ok(())
+        self.scheme.fill(self.gate.fill(own))
     }
 
-    fn deal_for_placed(self) -> Result<(String, Value)> {
-        let (bar, cluster) = (Bar::new(), self.cluster.map(Cluster::read).transpose()?);
-        let job = bar
-            .watch(self.gate.job())
-            .scheme(self.scheme.scheme()?)
-            .store(&crate::Store::open(self.store)?);
-        let job = job.with(cluster.as_ref(), Job::cluster);
-        let placed = Client::new().open_placed(&job, self.placed.unwrap_or_default())?;
-        let placed = if self.transpose_a { placed.transposed() } else { placed };
-        placed.precompute_reported(self.columns.unwrap_or(1), self.count)
+    pub fn run(self, output: Output) -> Result<()> {
+        let bar = Bar::new();
+        let job = self.options()?.job(bar.watch(Job::new()))?;
+        let report = match (self.shape, &self.placed) {
+            (Some(Shape { m, n, p }), _) => {
+                let order = Precompute::new(m, n, p)
+                    .for_job(&job)
+                    .count(self.count)
+                    .when(self.evaluated, Precompute::evaluated);
+                let stocking = Client::new().stocking(&order, &Store::open(&self.store)?)?;
+                if self.refill {
+                    return keep_up(stocking);
+                }
+                stocking.fill_reported()?
+            }
+            (None, Some(handle)) => {
+                let placed = Client::new()
+                    .open_placed(&job, handle)?
+                    .when(self.transpose_a, |placed| placed.transposed());
+                placed.warnings().iter().for_each(note);
+                placed.precompute_reported(self.columns.unwrap_or(1), self.count)?
+            }
+            (None, None) => unreachable!("the parser requires --shape or --placed"),
+        };
+        drop(bar);
+        output.report(report);
+        Ok(())
     }
 }
 
 /// Refills until SIGTERM or Ctrl-C.
 fn keep_up(stocking: Stocking) -> Result<()> {
-    let (count, kind) = (stocking.count, stocking.stock.kind());
+    let count = stocking.count;
+    let kind = stocking.stock.kind();
     let stopped = Arc::new(AtomicBool::new(false));
     for signal in [SIGTERM, SIGINT] {
         signal_hook::flag::register(signal, stopped.clone())
@@ -145,20 +153,21 @@ impl StoreCommand {
         if !folder.store.exists() {
             note(format_args!("there is no store at {} yet", folder.store.display()));
         }
-        let store = crate::Store::open(&folder.store)?;
+        let store = Store::open(&folder.store)?;
         let count = |done: &str, key: &str, count: usize| {
             (format!("{done} {count} bundle{}", plural(count)), json!({ key: count }))
         };
         match self {
             Self::List(_) => output.report(listing(&store.list()?)),
             Self::Verify(_) => {
-                let inventory = store.verify()?;
+                let inventory = store.read_all()?;
                 output.report(listing(&inventory));
-                store.judge(&inventory)?;
+                store.require_intact(&inventory)?;
             }
             Self::Adopt(_) => output.report(count("adopted", "adopted", store.adopt()?)),
             Self::Purge { damaged, .. } => {
-                output.report(count("destroyed", "removed", store.purge(damaged)?));
+                let removed = if damaged { store.purge_damaged()? } else { store.purge()? };
+                output.report(count("destroyed", "removed", removed));
             }
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! What is reported, for people and as JSON. JSON keys are part of the supported interface.
 
+mod attack;
 mod audit;
 pub(crate) mod cluster;
 mod job;
@@ -16,6 +17,7 @@ use sdmm_schemes::scheme::{Partition, Scheme};
 use sdmm_schemes::tables::Precomputation;
 use serde_json::{Value, json};
 
+pub(crate) use attack::AttackReport;
 pub(crate) use audit::AuditReport;
 pub(crate) use job::JobReport;
 pub(crate) use plan::PlanReport;

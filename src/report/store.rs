@@ -134,8 +134,7 @@ pub(crate) fn listing(inventory: &Inventory) -> (String, Value) {
         describe_bundle(label, refusal.map(|(_, reason)| reason))
     });
     let placed = listing.add(&inventory.placed, describe_placed);
-    let batches = inventory.placed.iter().filter_map(Entry::available);
-    let count = bundles.len() + batches.map(PlacedLabel::bundles).sum::<usize>();
+    let count = inventory.available();
     let Listing { mut lines, unusable } = listing;
     lines.push(format!("{count} bundle{} available", plural(count)));
     let json =

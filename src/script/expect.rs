@@ -2,12 +2,10 @@
 
 use std::fmt::Debug;
 
-use sdmm_phases::numbers::NumberMatrix;
-
 use super::check::Expect;
-use super::plain;
 use super::runner::Runner;
-use crate::{Error, ErrorKind, Numbers, Result};
+use crate::api::plain::{self, PlainProduct};
+use crate::{Audit, Error, ErrorKind, Matrix, Numbers, Result};
 
 fn unmet(message: String) -> Error {
     Error::new(ErrorKind::Expectation, message)
@@ -32,68 +30,49 @@ fn figure<T: PartialEq + Debug>(
 }
 
 impl Runner<'_> {
-    /// What held, a line each.
+    /// Checks an `expect` step, and returns a line for each thing that held.
     pub(super) fn expect(&self, Expect { keys, equals, result }: &Expect) -> Result<Vec<String>> {
         let mut held = Vec::new();
-        let product = result.and_then(|step| self.products.get(&step));
-        let (job, audit) =
-            (product.map(|product| &product.product.report), self.last_audit.as_ref());
-        figure(&mut held, "workers", keys.workers, job.map(|job| job.scheme.workers()))?;
-        figure(
-            &mut held,
-            "faulty_workers",
-            keys.faulty_workers.as_ref(),
-            job.map(|job| &job.faulty_workers),
-        )?;
-        figure(&mut held, "verdict", keys.verdict, audit.map(|report| report.audit.verdict()))?;
-        figure(
-            &mut held,
-            "bad_coalitions",
-            keys.bad_coalitions,
-            audit.and_then(|report| report.bad_count()),
-        )?;
-        figure(
-            &mut held,
-            "live_tests_pass",
-            keys.live_tests_pass,
-            audit.and_then(|report| Some(report.live.as_ref()?.passed)),
-        )?;
+        let finished = result.and_then(|step| self.products.get(&step));
+        let product = finished.map(|finished| &finished.product);
+        figure(&mut held, "workers", keys.workers, product.map(|product| product.workers()))?;
+        let faulty = product.map(|product| product.faulty_workers());
+        figure(&mut held, "faulty_workers", keys.faulty_workers.as_deref(), faulty)?;
+
+        let audit = self.last_audit.as_ref();
+        figure(&mut held, "verdict", keys.verdict, audit.map(Audit::verdict))?;
+        let bad_count = audit.and_then(|audit| audit.0.bad_count());
+        figure(&mut held, "bad_coalitions", keys.bad_coalitions, bad_count)?;
+        let live_passed = audit.and_then(|audit| Some(audit.0.live.as_ref()?.passed));
+        figure(&mut held, "live_tests_pass", keys.live_tests_pass, live_passed)?;
         figure(&mut held, "leaks", keys.leaks, Some(self.last_leaks))?;
         if let Some(store) = self.store.as_ref().filter(|_| keys.available.is_some()) {
-            let available = store.available()?;
-            figure(&mut held, "available", keys.available, Some(available))?;
+            figure(&mut held, "available", keys.available, Some(store.available()?))?;
         }
 
-        let allowed = keys.within.unwrap_or(job.map_or(0.0, |job| job.bounds.largest()));
+        let allowed = keys.within.unwrap_or(product.map_or(0.0, |product| product.error_bound()));
         if let Some((step, equals)) = result.zip(equals.as_ref()) {
-            let (found, expected) = (self.matrix(step)?, self.operand(equals)?);
-            held.push(compare(found.numbers(), expected.numbers(), "the expected matrix", |_| {
-                allowed
-            })?);
+            let found = self.matrix(step)?;
+            let expected = self.operand(equals)?;
+            held.push(compare(&found, &expected, "the expected matrix", |_| allowed)?);
         }
-        if let Some((step, product)) = result.zip(product).filter(|_| keys.plain_product) {
-            let modulus = (product.numbers == Numbers::MODULAR)
-                .then(|| product.product.report.scheme.field().modulus().into());
-            let (expected, own_errors) = plain::product(
-                product.operands[0].numbers(),
-                product.operands[1].numbers(),
-                modulus,
-            );
-            let allowed = |index: usize| allowed + own_errors.get(index).unwrap_or(&0.0);
-            held.push(compare(
-                self.matrix(step)?.numbers(),
-                &expected,
-                "the plain product",
-                allowed,
-            )?);
+        if let Some(finished) = finished.filter(|_| keys.plain_product) {
+            let [a, b] = &finished.operands;
+            let modulus = (finished.numbers == Numbers::MODULAR)
+                .then(|| finished.product.report.scheme.field().modulus().into());
+            let PlainProduct { matrix, roundings } = plain::product(a, b, modulus);
+            let allowed = |index: usize| allowed + roundings.get(index).unwrap_or(&0.0);
+            held.push(compare(finished.product.matrix(), &matrix, "the plain product", allowed)?);
         }
         Ok(held)
     }
 }
 
+/// Returns a line that says how well the matrices agree, or fails at the first entry that differs
+/// by more than is `allowed` at its index. `what` names the expected one.
 fn compare(
-    found: &NumberMatrix,
-    expected: &NumberMatrix,
+    found: &Matrix,
+    expected: &Matrix,
     what: &str,
     allowed: impl Fn(usize) -> f64,
 ) -> Result<String> {
@@ -106,7 +85,8 @@ fn compare(
     if let Some(index) =
         (0..gaps.len()).find(|&index| gaps[index].is_nan() || gaps[index] > allowed(index))
     {
-        let (row, col) = (index / found.cols() + 1, index % found.cols() + 1);
+        let row = index / found.cols() + 1;
+        let col = index % found.cols() + 1;
         return Err(unmet(format!(
             "the result differs from {what}, first at row {row}, column {col}"
         )));

@@ -1,41 +1,38 @@
 //! Runs checked steps, and remembers what later ones refer to.
 
 use std::collections::HashMap;
-use std::sync::Arc;
-use std::time::Instant;
 
-use sdmm_phases::audit::{JobRecord, Leak};
-use sdmm_phases::numbers::NumberMatrix;
 use serde_json::{Value, json};
 
 use super::StepReport;
 use super::check::{Argument, Checked, CheckedAudit, CheckedMultiply};
-use crate::api::audit::Inquiry;
+use crate::api::audit::Record;
 use crate::api::matrix::aligned;
-use crate::report::{self, AuditReport, merged, note};
+use crate::report::{merged, note};
 use crate::{
-    Client, Error, ErrorKind, Job, Matrix, Numbers, Placed, Product, Refill, Result, Store,
+    Audit, Client, Error, ErrorKind, Job, Matrix, Numbers, Placed, Product, Refill, Result, Store,
 };
 
-const LEAKS_SHOWN: usize = 6;
-
+/// A product that has run, with all that an `expect` step needs to work it out again.
 pub(super) struct Finished {
     pub operands: [Matrix; 2],
     pub numbers: Numbers,
     pub product: Product,
 }
 
+/// Takes a script's checked steps in order. What a step gave is kept under its position.
 pub(super) struct Runner<'a> {
     client: &'a Client,
     job: &'a Job,
     refills: Vec<Refill>,
     placed: HashMap<usize, Placed>,
+    /// The position of the step being run.
     position: usize,
     pub store: Option<Store>,
-    /// By the position of the step.
     matrices: HashMap<usize, Matrix>,
     pub products: HashMap<usize, Finished>,
-    pub last_audit: Option<AuditReport>,
+    pub last_audit: Option<Audit>,
+    /// How many values the last attack recovered.
     pub last_leaks: usize,
 }
 
@@ -55,16 +52,19 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// Runs the next step, which starts on this line, and reports it.
     pub fn run(
         &mut self,
         line: usize,
         step: Checked,
         report: &mut impl FnMut(StepReport),
     ) -> Result<()> {
-        let (mut name, mut must_pass) = (None, false);
+        let mut name = None;
+        let mut must_pass = false;
         let (verb, (text, json)) = match step {
             Checked::Precompute { stocking, refill: true } => {
-                let (kind, count) = (stocking.stock.kind(), stocking.count);
+                let kind = stocking.stock.kind();
+                let count = stocking.count;
                 self.refills.push(stocking.refill()?);
                 let text = format!(
                     "scheme   {}\nrefill   keeping {count} for {} in the store",
@@ -73,9 +73,7 @@ impl<'a> Runner<'a> {
                 ("precompute", (text, json!({ "refill": count })))
             }
             Checked::Precompute { stocking, refill: false } => {
-                let (started, ids) = (Instant::now(), stocking.fill()?);
-                let seconds = started.elapsed().as_secs_f64();
-                ("precompute", report::store::dealt(&stocking.stock.kind(), &ids, seconds))
+                ("precompute", stocking.fill_reported()?)
             }
             Checked::PrecomputeFor { placed, transpose, columns, count } => {
                 ("precompute", self.placed(placed, transpose).precompute_reported(columns, count)?)
@@ -115,6 +113,7 @@ impl<'a> Runner<'a> {
         Ok(())
     }
 
+    /// The matrix that the step at this position gave.
     pub fn matrix(&self, step: usize) -> Result<Matrix> {
         let missing = || {
             Error::new(ErrorKind::Expectation, "that attack recovered nothing, so it has no result")
@@ -141,18 +140,18 @@ impl<'a> Runner<'a> {
     }
 
     fn multiply(&mut self, step: CheckedMultiply) -> Result<(String, Value)> {
-        let [a, b] = [self.operand(&step.operands[0])?, self.operand(&step.operands[1])?];
-        let product = match step.placed {
+        let a = self.operand(&step.operands[0])?;
+        let b = self.operand(&step.operands[1])?;
+        let mut product = match step.placed {
             Some((by, transpose)) => {
                 self.placed(by, transpose).with_job(|_| step.job.clone()).multiply(&b)?
             }
             None => self.client.multiply(&step.job, &a, &b)?,
         };
+        product.report.warnings.extend(step.warnings);
         product.warnings().iter().for_each(note);
         // A result has two dimensions in later steps, whatever it came from.
-        let mut matrix = product.matrix().clone();
-        matrix.0.is_vector = false;
-        self.matrices.insert(self.position, matrix);
+        self.matrices.insert(self.position, product.matrix().clone().two_dimensional());
         let shown = (product.report.text(), product.report.json());
         let (operands, _) = aligned(&a, &b)?;
         self.products
@@ -160,7 +159,8 @@ impl<'a> Runner<'a> {
         Ok(shown)
     }
 
-    fn records(&self, jobs: &[usize]) -> Vec<Arc<JobRecord>> {
+    /// What the workers received in the steps at these positions.
+    fn records(&self, jobs: &[usize]) -> Vec<Record> {
         let record = |job| match self.placed.get(job) {
             Some(placed) => placed.record(),
             None => self.products[job].product.record.clone(),
@@ -169,45 +169,21 @@ impl<'a> Runner<'a> {
     }
 
     fn audit(&mut self, step: CheckedAudit) -> Result<(String, Value)> {
-        let records = self.records(&step.jobs);
-        let scheme = records.first().map_or(step.scheme, |record| record.scheme.clone());
-        let inquiry = Inquiry { scheme, options: step.options, enumerate: step.enumerate, records };
-        let report = self.client.inquire(self.job, inquiry)?;
-        let report = self.last_audit.insert(report);
-        Ok((report.text(), report.json()))
+        let mut inquiry = step.inquiry;
+        inquiry.records = self.records(&step.jobs);
+        // A stored bundle brought its own scheme, which was not known when the step was checked.
+        if let Some(record) = inquiry.records.first() {
+            inquiry.scheme = record.scheme.clone();
+        }
+        let audit = self.last_audit.insert(self.client.inquire(self.job, inquiry)?);
+        Ok((audit.to_string(), audit.0.json()))
     }
 
-    /// Says what was recovered, but not its entries, which are as secret as the inputs.
     fn attack(&mut self, workers: Vec<usize>, jobs: &[usize]) -> Result<(String, Value)> {
-        let records = self.records(jobs);
-        let leaks = self.client.attack(records.clone(), workers.clone())?;
-        let equation = |leak: &Leak| leak.witness.equation(&records[leak.job].scheme);
-        let which = |leak: &Leak| match leak.minus_job {
-            Some(other) => format!("step {} minus step {}", jobs[leak.job] + 1, jobs[other] + 1),
-            None => format!("step {}", jobs[leak.job] + 1),
-        };
-        let mut lines = vec![match leaks.len() {
-            0 => format!("workers {workers:?} pooled their views and recovered nothing"),
-            count => format!(
-                "workers {workers:?} pooled their views and recovered {count}, each equal to the true inputs':"
-            ),
-        }];
-        lines.extend(
-            leaks
-                .iter()
-                .take(LEAKS_SHOWN)
-                .map(|leak| format!("{}, in {}", equation(leak), which(leak))),
-        );
-        let listed: Vec<Value> = leaks
-            .iter()
-            .map(|leak| merged(json!(leak.witness), json!({ "from": which(leak) })))
-            .collect();
-        self.last_leaks = leaks.len();
-        let first = leaks
-            .into_iter()
-            .next()
-            .map(|leak| Matrix::unlabelled(NumberMatrix::from_residues(leak.value)));
-        self.matrices.extend(first.map(|file| (self.position, file)));
-        Ok((lines.join("\n"), json!({ "workers": workers, "leaks": listed })))
+        let attack = self.client.attack(self.records(jobs), workers)?;
+        let shown = attack.shown(jobs);
+        self.last_leaks = attack.leaks.len();
+        self.matrices.extend(attack.into_first_value().map(|value| (self.position, value)));
+        Ok(shown)
     }
 }

@@ -8,6 +8,28 @@ use sdmm_schemes::scheme::Scheme;
 use sdmm_schemes::tables::Precomputation;
 use sdmm_storage::store::{Store, StoreError};
 
+/// The highest T that a store has been dealt for, by bundles that it has or had, or by matrices
+/// that were placed with it.
+pub fn highest_colluders_dealt(store: &Store) -> Result<Option<usize>, StoreError> {
+    let noted =
+        store.notes()?.into_iter().filter_map(|note| setting(&note, "colluders")?.parse().ok());
+    // The first release left no notes.
+    let shelved = store.shelves()?.into_iter().map(|shelf| shelf.label.kind.scheme.colluders());
+    Ok(noted.chain(shelved).max())
+}
+
+/// Notes that a matrix was placed with this store at this T. The note has no shape, so advice on
+/// whole bundles passes over it.
+pub fn note_colluders_placed(store: &Store, colluders: usize) -> Result<(), StoreError> {
+    store.note(&format!("colluders={colluders},placed=true"))
+}
+
+/// The value of one setting in a note, which is a list such as `shape=2x2x2,colluders=3`.
+fn setting<'a>(note: &'a str, name: &str) -> Option<&'a str> {
+    note.split(',').find_map(|setting| setting.strip_prefix(name)?.strip_prefix('='))
+}
+
+/// One kind of bundle that a store was dealt for, as the options that would deal it again.
 #[derive(Clone, Debug)]
 pub(super) struct DealtFor {
     pub shape: Shape,
@@ -15,15 +37,16 @@ pub(super) struct DealtFor {
     pub l: Option<usize>,
     pub t: usize,
     pub spare: usize,
-    /// `Auto` for a scheme that the planner does not make.
+    /// The family to ask for, which is `Auto` for a scheme that the planner does not make.
     pub family: Family,
     pub field: Field,
     pub precompute: bool,
+    /// Whether the scheme was proved private, and not let through by `insecure_skip_audit`.
     pub proved: bool,
 }
 
 impl DealtFor {
-    /// For a scheme that has passed this gate.
+    /// Describes bundles of this shape, whose scheme has passed this gate.
     pub fn new(scheme: &Scheme, shape: Shape, gate: Gate) -> Self {
         let (k, l) = scheme.partition().k_and_l();
         Self {
@@ -55,13 +78,14 @@ impl DealtFor {
         settings.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
     }
 
+    /// Records this kind in the store, where the record outlives the bundles.
     pub fn note_in(&self, store: &Store) -> Result<(), StoreError> {
         let settings = self.settings().into_iter().map(|(name, value)| format!("{name}={value}"));
         store.note(&settings.collect::<Vec<_>>().join(","))
     }
 
     fn parse(note: &str) -> Option<Self> {
-        let text = |name| note.split(',').find_map(|s| s.strip_prefix(name)?.strip_prefix('='));
+        let text = |name| setting(note, name);
         let number = |name| text(name)?.parse().ok();
         Some(Self {
             shape: text("shape")?.parse().ok()?,
@@ -76,6 +100,7 @@ impl DealtFor {
         })
     }
 
+    /// Every kind of whole bundle that has been noted in the store.
     pub fn all_in(store: &Store) -> Result<Vec<Self>, StoreError> {
         let mut notes = store.notes()?;
         notes.sort_unstable();

@@ -7,5 +7,6 @@ mod search;
 mod spending;
 mod stock;
 
+pub use dealt_for::{highest_colluders_dealt, note_colluders_placed};
 pub use error::SupplyError;
 pub use stock::{OnDealt, Stock};

@@ -14,7 +14,8 @@ use crate::error::{Error, Result};
 /// The field that a request names, and whether it asks for the narrowest.
 type FieldAsked = (Option<sdmm_algebra::Field>, bool);
 
-pub(crate) struct Written {
+/// The keys of a scheme file, from which the scheme can be built in any field.
+pub(in crate::api) struct Written {
     spec: Arc<SchemeSpec>,
     /// To give a mistake its line.
     file: Option<SchemeFile>,
@@ -51,6 +52,12 @@ impl Written {
         Ok(Given::Open(Arc::new(self)))
     }
 
+    /// The T that the scheme claims.
+    pub fn colluders(&self) -> usize {
+        self.spec.t.unwrap_or(self.spec.alpha_mask.len())
+    }
+
+    /// The scheme in the field that the request asks for.
     pub fn build(&self, request: &Request) -> Result<Arc<Scheme>> {
         let asked = (request.field, request.fit_field);
         let mut known = self.built.iter().filter_map(OnceLock::get);

@@ -5,56 +5,63 @@ mod placed;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::Arc;
-
-use sdmm_schemes::proof::AuditOptions;
-use sdmm_schemes::scheme::Scheme;
-use sdmm_schemes::{Shape, Side};
 
 use super::parse::{
-    Action, AttackStep, AuditStep, ExpectStep, MatrixSource, MultiplyStep, PrecomputeStep, Source,
-    Step,
+    Action, AttackStep, AuditStep, ExpectStep, Faults, MatrixSource, MultiplyStep, PrecomputeStep,
+    Source, Step,
 };
+use crate::api::audit::Inquiry;
+use crate::api::cautions::Work;
 use crate::api::job::Behaviour;
+use crate::api::options::Optionally;
+use crate::api::scheme::BuiltScheme;
 use crate::api::store::Stocking;
+use crate::api::{Shape, Side};
 use crate::error::{Error, Result};
 use crate::report::note;
-use crate::{Client, Cluster, Job, Matrix, Numbers, Precompute, ReadOptions, Store};
+use crate::{Client, Cluster, Examination, Job, Matrix, Numbers, Precompute, Scheme, Store};
 pub(super) use placed::CheckedPlace;
 
-/// Steps are referred to by their position.
+/// A matrix that a step uses.
 pub(super) enum Argument {
+    /// Its entries are known before the script runs.
     Known(Matrix),
+    /// It is what the step at this position gives.
     Result { step: usize, transpose: bool },
 }
 
+/// A `multiply` step that is ready to run.
 pub(super) struct CheckedMultiply {
     pub name: Option<String>,
     pub job: Job,
     pub operands: [Argument; 2],
     /// The step that placed the left operand, and whether that is transposed.
     pub placed: Option<(usize, bool)>,
+    /// Warnings about keys of the step that have no effect.
+    pub warnings: Vec<String>,
     shape: Shape,
-    /// The bundle of a stored job brings its own.
-    scheme: Option<Arc<Scheme>>,
+    /// The scheme that it will run on, unless a stored bundle is to bring that.
+    scheme: Option<BuiltScheme>,
 }
 
+/// An `audit` step that is ready to run.
 pub(super) struct CheckedAudit {
-    pub scheme: Arc<Scheme>,
-    pub options: AuditOptions,
-    pub enumerate: bool,
+    pub inquiry: Inquiry,
+    /// The positions of the steps whose views are put to the live tests.
     pub jobs: Vec<usize>,
     /// A later step says what the outcome should be, so a failure does not end the script.
     pub is_expected: bool,
 }
 
+/// An `expect` step that is ready to run.
 pub(super) struct Expect {
     pub keys: ExpectStep,
     pub equals: Option<Argument>,
-    /// The step whose matrix is meant.
+    /// The position of the step whose matrix is meant.
     pub result: Option<usize>,
 }
 
+/// A step whose files are read, and in which other steps go by their positions and not their names.
 pub(super) enum Checked {
     Precompute { stocking: Box<Stocking>, refill: bool },
     PrecomputeFor { placed: usize, transpose: bool, columns: usize, count: usize },
@@ -65,34 +72,48 @@ pub(super) enum Checked {
     Expect(Box<Expect>),
 }
 
+/// What all the steps of a script share.
+pub(super) struct Surroundings<'a> {
+    pub client: &'a Client,
+    /// The job that every step starts from.
+    pub job: &'a Job,
+    pub store: Option<Store>,
+    /// Whether the user named the store. A temporary one is empty until a step fills it.
+    pub is_store_named: bool,
+    pub cluster: Option<Cluster>,
+}
+
+/// Takes a script's steps in order, and turns each into a [`Checked`] one.
 pub(super) struct Checker<'a> {
     client: &'a Client,
     job: &'a Job,
     store: Option<Store>,
-    /// Products take their bundles from the store from here on.
+    /// Whether products take their bundles from the store from here on.
     stocked: bool,
+    /// The highest T that the steps so far deal into the store.
+    colluders_dealt: Option<usize>,
     cluster: Option<Cluster>,
+    /// The position of the step that has each name.
     names: HashMap<String, usize>,
+    /// The position of the last step so far that writes each file.
     written: HashMap<PathBuf, usize>,
+    /// How many random matrices there have been, from which one with no seed gets its own.
     generated: u64,
     /// The line being checked, to blame for an error.
     pub line: usize,
+    /// The steps so far, each with its line.
     pub steps: Vec<(usize, Checked)>,
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(
-        client: &'a Client,
-        job: &'a Job,
-        store: Option<Store>,
-        stocked: bool,
-        cluster: Option<Cluster>,
-    ) -> Self {
+    pub fn new(surroundings: Surroundings<'a>) -> Self {
+        let Surroundings { client, job, store, is_store_named, cluster } = surroundings;
         Self {
             client,
             job,
             store,
-            stocked,
+            stocked: is_store_named,
+            colluders_dealt: None,
             cluster,
             names: HashMap::new(),
             written: HashMap::new(),
@@ -102,6 +123,7 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// Checks the next step. If that fails, [`Self::line`] is the line to blame.
     pub fn add(&mut self, Step { line, action }: Step) -> Result<()> {
         self.line = line;
         let checked = match action {
@@ -128,24 +150,25 @@ impl<'a> Checker<'a> {
         work(self).inspect(|_| self.line = step_line)
     }
 
+    /// Gives the step being checked this name, if it has one.
     fn define(&mut self, name: &Option<String>) -> Result<()> {
-        match name
-            .as_ref()
-            .filter(|&name| self.names.insert(name.clone(), self.steps.len()).is_some())
-        {
-            Some(name) => Err(Error::input(format!(
+        let Some(name) = name else { return Ok(()) };
+        match self.names.insert(name.clone(), self.steps.len()) {
+            Some(_) => Err(Error::input(format!(
                 "an earlier step is already named `{name}`; choose another name"
             ))),
             None => Ok(()),
         }
     }
 
+    /// The position of the earlier step that has this name.
     fn named(&self, name: &str) -> Result<usize> {
         self.names.get(name).copied().ok_or_else(|| {
             Error::input(format!("no earlier step is named `{name}`; give one that `name`"))
         })
     }
 
+    /// The `multiply` step at this position.
     fn product(&mut self, step: usize) -> Result<&mut CheckedMultiply> {
         match self.steps.get_mut(step) {
             Some((_, Checked::Multiply(product))) => Ok(product),
@@ -155,6 +178,7 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// The position of the last step so far that has this `do`.
     fn latest(&self, verb: &str) -> Result<usize> {
         let is_wanted = |(_, step): &(usize, Checked)| match step {
             Checked::Multiply(_) => verb == "multiply",
@@ -170,17 +194,20 @@ impl<'a> Checker<'a> {
 
     fn precompute(&mut self, step: PrecomputeStep) -> Result<Checked> {
         let store = self.store.clone().expect("a script that precomputes is given a store");
-        let scheme = self.cluster.iter().fold(step.scheme.scheme, crate::Scheme::cluster);
         let Shape { m, n, p } = step.shape;
-        let order = Precompute::new(m, n, p).scheme(scheme).count(step.count).run_as(self.job);
-        let order = if step.evaluated { order.evaluated() } else { order };
+        let order = Precompute::new(m, n, p)
+            .for_job(&self.dealing_job(step.scheme.scheme)?)
+            .count(step.count)
+            .when(step.evaluated, Precompute::evaluated);
         order.check()?;
         let stocking = self.at(step.scheme.line, |this| this.client.stocking(&order, &store))?;
         self.stocked = true;
+        let colluders = stocking.stock.kind().scheme.colluders();
+        self.colluders_dealt = self.colluders_dealt.max(Some(colluders));
         Ok(Checked::Precompute { stocking: Box::new(stocking), refill: step.refill })
     }
 
-    /// With its rows and columns.
+    /// Reads or makes the matrix that a step names, and returns it with its rows and columns.
     fn operand(
         &mut self,
         matrix: MatrixSource,
@@ -195,22 +222,18 @@ impl<'a> Checker<'a> {
                     return this.earlier(this.written[&path], transpose);
                 }
                 Source::File(path, options) => {
-                    let matrix = ReadOptions(options).numbers(numbers).read(&path)?;
+                    let matrix = options.numbers(numbers).read(&path)?;
                     matrix
                         .notes()
                         .iter()
                         .for_each(|text| note(format_args!("{}: {text}", path.display())));
                     matrix
                 }
-                Source::Inline(matrix) => Matrix::unlabelled(matrix),
+                Source::Inline(matrix) => matrix,
                 Source::Random { rows, cols, least, greatest, seed } => {
                     this.generated += 1;
-                    Matrix::random(
-                        rows,
-                        cols,
-                        least..=greatest,
-                        seed.unwrap_or(u64::MAX - this.generated),
-                    )
+                    let seed = seed.unwrap_or(u64::MAX - this.generated);
+                    Matrix::random(rows, cols, least..=greatest, seed)
                 }
             };
             let file = if transpose { file.transposed() } else { file };
@@ -220,6 +243,7 @@ impl<'a> Checker<'a> {
         })
     }
 
+    /// What the step at this position gives, with its rows and columns.
     fn earlier(&mut self, step: usize, transpose: bool) -> Result<(Argument, (usize, usize))> {
         let (m, p) = match self.placement(step) {
             Some(place) => place.size,
@@ -229,9 +253,10 @@ impl<'a> Checker<'a> {
     }
 
     fn multiply(&mut self, step: MultiplyStep) -> Result<CheckedMultiply> {
-        let MultiplyStep { name, numbers, tolerance, timeout, faults, .. } = step;
-        let ((a, a_size), (b, b_size)) =
-            (self.operand(step.a, Side::A, numbers)?, self.operand(step.b, Side::B, numbers)?);
+        let MultiplyStep { name, options, .. } = step;
+        let numbers = options.numbers.unwrap_or_default();
+        let (a, a_size) = self.operand(step.a, Side::A, numbers)?;
+        let (b, b_size) = self.operand(step.b, Side::B, numbers)?;
         let shape = Shape::of_product(a_size, b_size)?;
         let placed = match a {
             Argument::Result { step, transpose } => self.placement(step).map(|_| (step, transpose)),
@@ -243,31 +268,25 @@ impl<'a> Checker<'a> {
             ));
         }
         let place = placed.and_then(|(step, _)| self.placement(step));
-        let kinds = [
-            (faults.slow, Behaviour::Slow),
-            (faults.dead, Behaviour::Dead),
-            (faults.lying, Behaviour::Lying),
-        ];
-        if self.cluster.is_some() && kinds.iter().any(|(workers, _)| !workers.is_empty()) {
-            return Err(Error::input(
-                "`faults` are for workers in this process; remove them, or run without --cluster",
-            ));
-        }
-        let job = match place {
-            Some(place) if step.has_own_scheme => place.job.clone().scheme(step.scheme.scheme),
-            Some(place) => place.job.clone(),
-            None => self.job_on(step.scheme.scheme, self.stocked && !step.fresh),
+        let mut warnings = vec![];
+        let base = match place {
+            Some(place) => {
+                if let Some(own) = &step.own_scheme {
+                    warnings = Job::new().scheme(own.clone()).idle_options(Work::PlacedProduct);
+                }
+                if step.fresh && place.has_store {
+                    warnings.push(
+                        "`fresh` has no effect, since the matrix was placed with the store".into(),
+                    );
+                }
+                place.job.clone().with(step.own_scheme, Job::scheme)
+            }
+            None if self.stocked && !step.fresh => {
+                self.job_on(step.scheme.scheme).with(self.store.as_ref(), Job::store)
+            }
+            None => self.dealing_job(step.scheme.scheme)?,
         };
-        let mut job = job
-            .numbers(numbers)
-            .with(timeout, Job::timeout)
-            .with(tolerance, Job::tolerance)
-            .with(step.output.clone(), Job::output)
-            .with(step.bounds, Job::bounds)
-            .with(step.transcript, Job::transcript);
-        for (workers, behaviour) in kinds {
-            workers.into_iter().for_each(|worker| job.behave(worker, behaviour));
-        }
+        let job = self.with_faults(options.job(base.numbers(numbers))?, step.faults)?;
         let scheme = match place {
             Some(place) => job.order().map(|_| Some(place.scheme.clone()))?,
             None => {
@@ -282,16 +301,41 @@ impl<'a> Checker<'a> {
             }
         };
         self.define(&name)?;
-        self.written.extend(step.output.map(|path| (path, self.steps.len())));
-        Ok(CheckedMultiply { name, job, operands: [a, b], placed, shape, scheme })
+        self.written.extend(options.output.map(|path| (path, self.steps.len())));
+        Ok(CheckedMultiply { name, job, operands: [a, b], placed, warnings, shape, scheme })
     }
 
-    fn job_on(&self, scheme: crate::Scheme, uses_store: bool) -> Job {
-        let job = self.job.clone().scheme(scheme).with(self.cluster.as_ref(), Job::cluster);
-        job.with(self.store.as_ref().filter(|_| uses_store), Job::store)
+    /// Has the job's workers misbehave as the step asks.
+    fn with_faults(&self, mut job: Job, faults: Faults) -> Result<Job> {
+        let kinds = [
+            (faults.slow, Behaviour::Slow),
+            (faults.dead, Behaviour::Dead),
+            (faults.lying, Behaviour::Lying),
+        ];
+        if self.cluster.is_some() && kinds.iter().any(|(workers, _)| !workers.is_empty()) {
+            return Err(Error::input(
+                "`faults` are for workers in this process; remove them, or run without --cluster",
+            ));
+        }
+        for (workers, behaviour) in kinds {
+            workers.into_iter().for_each(|worker| job.behave(worker, behaviour));
+        }
+        Ok(job)
     }
 
-    /// Has the workers of these products keep what they receive.
+    /// The script's job on this scheme and on the cluster, with no store.
+    fn job_on(&self, scheme: Scheme) -> Job {
+        self.job.clone().scheme(scheme).with(self.cluster.as_ref(), Job::cluster)
+    }
+
+    /// The same for a step that deals new masks. If nothing declares its T, that is the highest
+    /// which the store will have been dealt for by then.
+    fn dealing_job(&self, scheme: Scheme) -> Result<Job> {
+        let scheme = self.store.iter().try_fold(scheme, Scheme::adding_to)?;
+        Ok(self.job_on(scheme.with(self.colluders_dealt, Scheme::after_dealing_for)))
+    }
+
+    /// Has the workers of these products keep what they receive, and returns the steps' positions.
     fn watched(&mut self, names: &[String]) -> Result<Vec<usize>> {
         let mut steps = Vec::new();
         for name in names {
@@ -301,12 +345,9 @@ impl<'a> Checker<'a> {
                     "the job `{name}` is named twice; name each once"
                 )));
             }
-            steps.extend(
-                self.watch(step)?
-                    .into_iter()
-                    .filter(|step| !steps.contains(step))
-                    .collect::<Vec<_>>(),
-            );
+            let mut watched = self.watch(step)?;
+            watched.retain(|step| !steps.contains(step));
+            steps.extend(watched);
         }
         Ok(steps)
     }
@@ -314,18 +355,19 @@ impl<'a> Checker<'a> {
     fn audit(&mut self, step: AuditStep) -> Result<CheckedAudit> {
         let jobs = self.watched(&step.jobs)?;
         let first = jobs.first().map(|&job| self.job_step(job)).transpose()?;
-        let (shape, placed) = first
-            .map_or((None, None), |(shape, scheme)| (shape, scheme.filter(|_| shape.is_none())));
-        let planned = |_: &mut Self| Ok(step.scheme.scheme.choice()?.scheme(shape)?);
-        let scheme = placed.map_or_else(|| self.at(step.scheme.line, planned), Ok)?;
-        let mut options = AuditOptions {
-            coalition_size: step.coalition,
-            list_all: step.all,
-            ..AuditOptions::default()
+        let scheme = match first {
+            Some((None, Some(of_placed))) => of_placed,
+            _ => {
+                let shape = first.and_then(|(shape, _)| shape);
+                self.at(step.scheme.line, |_| Ok(step.scheme.scheme.choice()?.scheme(shape)?))?
+            }
         };
-        options.budget = step.budget.unwrap_or(options.budget);
-        options.check(&scheme)?;
-        Ok(CheckedAudit { scheme, options, enumerate: step.enumerate, jobs, is_expected: false })
+        let inquiry = Examination::new()
+            .with(step.budget, Examination::budget)
+            .when(step.all, Examination::list_all)
+            .when(step.enumerate, Examination::enumerate)
+            .inquiry(scheme, step.coalition)?;
+        Ok(CheckedAudit { inquiry, jobs, is_expected: false })
     }
 
     fn attack(&mut self, step: AttackStep) -> Result<Checked> {
@@ -379,15 +421,13 @@ impl<'a> Checker<'a> {
         if let Some(step) = result.filter(|_| of_product) {
             self.product(step)?;
         }
-        if of_audit
-            && let (_, Checked::Audit(audit)) = {
-                let step = self.latest("audit")?;
-                &mut self.steps[step]
-            }
-        {
-            audit.is_expected = true;
-            if keys.live_tests_pass.is_some() && audit.jobs.is_empty() {
-                return Err(Error::input("the last audit runs no live tests; give it `jobs`"));
+        if of_audit {
+            let latest = self.latest("audit")?;
+            if let (_, Checked::Audit(audit)) = &mut self.steps[latest] {
+                audit.is_expected = true;
+                if keys.live_tests_pass.is_some() && audit.jobs.is_empty() {
+                    return Err(Error::input("the last audit runs no live tests; give it `jobs`"));
+                }
             }
         }
         keys.leaks.map(|_| self.latest("attack")).transpose()?;

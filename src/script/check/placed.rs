@@ -1,36 +1,41 @@
 //! The steps that place a matrix, and those that then refer to it.
 
-use std::sync::Arc;
-
-use sdmm_schemes::scheme::Scheme;
-use sdmm_schemes::{Shape, Side};
-
 use super::{Argument, Checked, Checker};
+use crate::api::options::Optionally;
+use crate::api::scheme::BuiltScheme;
+use crate::api::{Shape, Side};
 use crate::script::parse::{PlaceStep, PrecomputeForStep};
 use crate::{Error, Job, Precompute, Result};
 
+/// A `place` step that is ready to run.
 pub(in crate::script) struct CheckedPlace {
     pub name: String,
     pub job: Job,
     pub matrix: Argument,
+    /// The rows and columns of the matrix.
     pub(super) size: (usize, usize),
-    pub(super) scheme: Arc<Scheme>,
-    has_store: bool,
+    pub(super) scheme: BuiltScheme,
+    /// Whether its masks are kept, so that each product by it spends a bundle.
+    pub(super) has_store: bool,
 }
 
 impl Checker<'_> {
+    /// The step at this position, if it places a matrix.
     pub(super) fn placement(&self, step: usize) -> Option<&CheckedPlace> {
         if let (_, Checked::Place(place)) = self.steps.get(step)? { Some(place) } else { None }
     }
 
     pub(super) fn place(&mut self, step: PlaceStep) -> Result<CheckedPlace> {
-        let (matrix, size) = self.operand(step.a, Side::A, step.numbers)?;
-        let has_store = self.store.is_some() && !step.fresh;
-        let job = self
-            .job_on(step.scheme.scheme, has_store)
-            .numbers(step.numbers)
-            .with(step.tolerance, Job::tolerance);
+        let numbers = step.options.numbers.unwrap_or_default();
+        let (matrix, size) = self.operand(step.a, Side::A, numbers)?;
+        let store = self.store.as_ref().filter(|_| !step.fresh);
+        let has_store = store.is_some();
+        let job =
+            step.options.job(self.dealing_job(step.scheme.scheme)?.with(store, Job::store))?;
         let scheme = self.at(step.scheme.line, |this| this.client.rehearse_placing(&job, size))?;
+        if has_store {
+            self.colluders_dealt = self.colluders_dealt.max(Some(scheme.colluders()));
+        }
         self.define(&Some(step.name.clone()))?;
         Ok(CheckedPlace { name: step.name, job, matrix, size, scheme, has_store })
     }
@@ -66,7 +71,7 @@ impl Checker<'_> {
     }
 
     /// The shape of a whole job, and the scheme of any step whose scheme is known by now.
-    pub(super) fn job_step(&mut self, step: usize) -> Result<(Option<Shape>, Option<Arc<Scheme>>)> {
+    pub(super) fn job_step(&mut self, step: usize) -> Result<(Option<Shape>, Option<BuiltScheme>)> {
         if let Some(place) = self.placement(step) {
             return Ok((None, Some(place.scheme.clone())));
         }

@@ -2,21 +2,22 @@
 
 use std::path::PathBuf;
 
-use num_bigint::BigInt;
-use sdmm_phases::numbers::{NumberMatrix, Values};
-use serde::Deserialize;
 use toml::Spanned;
 use toml::de::DeValue;
 
-use sdmm_formats::matrix_files::{self, Presence, ReadOptions, Selection};
-use sdmm_formats::toml_file::{Table, TomlError, TomlFile};
+use super::options::{FILE_KEYS, take_fields};
+use crate::api::reading::FileOptions;
+use crate::api::toml_file::{Table, TomlError, TomlFile};
+use crate::{BigInt, Matrix, ReadOptions};
 
+/// The most entries that a `random` matrix may have.
 const MOST_GENERATED: usize = 1 << 26;
 
+/// Where the entries of a matrix come from.
 #[derive(Debug)]
 pub enum Source {
     File(PathBuf, ReadOptions),
-    Inline(NumberMatrix),
+    Inline(Matrix),
     /// Whole numbers from `least` to `greatest`, the same for the same seed.
     Random {
         rows: usize,
@@ -29,6 +30,7 @@ pub enum Source {
     Result(String),
 }
 
+/// A matrix as a step names it, with the line to blame if it cannot be had.
 #[derive(Debug)]
 pub struct MatrixSource {
     pub source: Source,
@@ -36,12 +38,14 @@ pub struct MatrixSource {
     pub line: usize,
 }
 
+/// Takes the matrix under this key, if the table has one.
 pub(super) fn take(
     parent: &mut Table,
     key: &'static str,
 ) -> Result<Option<MatrixSource>, TomlError> {
     let Some(value) = parent.take_raw(key) else { return Ok(None) };
-    let (file, span) = (parent.file, value.span());
+    let file = parent.file;
+    let span = value.span();
     let mut transpose = false;
     let source = match value.get_ref() {
         DeValue::String(path) => Source::File(file.resolve(&**path), ReadOptions::default()),
@@ -59,67 +63,15 @@ pub(super) fn take(
     Ok(Some(MatrixSource { source, transpose, line: file.line(&span) }))
 }
 
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected true or false")]
-enum Whether {
-    Switch(bool),
-    /// As on the command line.
-    Word(String),
-}
-
-impl Whether {
-    fn presence(self) -> Result<Presence, &'static str> {
-        match self {
-            Self::Switch(true) => Ok(Presence::Yes),
-            Self::Switch(false) => Ok(Presence::No),
-            Self::Word(word) => word.parse(),
-        }
-    }
-}
-
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a list of the columns' names or numbers")]
-enum Columns {
-    Number(usize),
-    /// Alone, it may hold several with commas between, as on the command line.
-    Name(String),
-    List(Vec<Self>),
-}
-
-impl Columns {
-    fn names(self) -> Vec<String> {
-        let listed =
-            |column| if let Self::Name(name) = column { vec![name] } else { column.names() };
-        match self {
-            Self::Number(number) => vec![number.to_string()],
-            Self::Name(names) => names.split(',').map(String::from).collect(),
-            Self::List(columns) => columns.into_iter().flat_map(listed).collect(),
-        }
-    }
-}
-
+/// Reads the form of a matrix that is in braces.
 fn described(mut table: Table) -> Result<Source, TomlError> {
     let source = if let Some(path) = table.take_path("file")? {
-        let selection = match (table.take("columns")?, table.take("drop")?) {
-            (None, None) => Selection::All,
-            (Some(columns), None) => Selection::Only(Columns::names(columns)),
-            (None, Some(drop)) => Selection::Without(Columns::names(drop)),
-            _ => return Err(table.error("give `columns` or `drop`, and not both")),
-        };
-        let options = ReadOptions {
-            selection,
-            header: table.take_with("header", Whether::presence)?.unwrap_or_default(),
-            labels: table.take_with("labels", Whether::presence)?.unwrap_or_default(),
-            decimal: table.take_with("decimal", |mark: String| mark.parse())?.unwrap_or_default(),
-            delimiter: table
-                .take_with("delimiter", |text: String| matrix_files::parse_delimiter(&text))?,
-            encoding: table.take("encoding")?,
-            ..ReadOptions::default()
-        };
+        let options: FileOptions = take_fields(&mut table, FILE_KEYS)?;
+        let options = options.read_options().map_err(|error| table.error(error))?;
         Some(Source::File(path, options))
     } else if let Some((rows, cols)) = table.take_with("random", random_size)? {
-        let (least, greatest) =
-            (table.take("min")?.unwrap_or(-100), table.take("max")?.unwrap_or(100));
+        let least = table.take("min")?.unwrap_or(-100);
+        let greatest = table.take("max")?.unwrap_or(100);
         if least > greatest {
             return Err(table.error("`min` is above `max`; they are -100 and 100 unless given"));
         }
@@ -133,6 +85,7 @@ fn described(mut table: Table) -> Result<Source, TomlError> {
     })
 }
 
+/// Parses a size such as `3x4` into rows and columns.
 fn random_size(text: String) -> Result<(usize, usize), String> {
     let size = text
         .split_once('x')
@@ -147,9 +100,11 @@ fn random_size(text: String) -> Result<(usize, usize), String> {
     })
 }
 
-fn inline(file: &TomlFile, rows: &[Spanned<DeValue>]) -> Result<NumberMatrix, TomlError> {
+/// Reads a matrix that is written out as rows. It is of integers if every entry is one.
+fn inline(file: &TomlFile, rows: &[Spanned<DeValue>]) -> Result<Matrix, TomlError> {
     let cols = rows[0].get_ref().as_array().map_or(0, |row| row.len());
-    let (mut integers, mut floats) = (Vec::new(), Vec::new());
+    let mut integers = Vec::new();
+    let mut floats = Vec::new();
     for (index, row) in rows.iter().enumerate() {
         let Some(cells) = row.get_ref().as_array().filter(|cells| cells.len() == cols && cols > 0)
         else {
@@ -170,16 +125,14 @@ fn inline(file: &TomlFile, rows: &[Spanned<DeValue>]) -> Result<NumberMatrix, To
             floats.push(float);
         }
     }
-    let values = integers
-        .into_iter()
-        .collect::<Option<_>>()
-        .map_or(Values::Float(floats), Values::narrowest);
-    let matrix = NumberMatrix::new(rows.len(), cols, values)
-        .expect("the rows were counted, and a script is small");
-    Ok(matrix.into_rounded())
+    let matrix = match integers.into_iter().collect() {
+        Some(integers) => Matrix::narrowest(rows.len(), cols, integers),
+        None => Matrix::from_floats(rows.len(), cols, floats).ok(),
+    };
+    Ok(matrix.expect("the rows were counted, and a script is small").rounded())
 }
 
-/// The value if it is written as a whole number, and its nearest float.
+/// Reads one cell: its exact value if it is written as a whole number, and its nearest float.
 fn number(cell: &DeValue) -> Option<(Option<BigInt>, f64)> {
     const LONGEST: usize = 300;
     let text = match cell {

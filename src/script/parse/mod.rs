@@ -1,36 +1,35 @@
-//! Scripted sessions. This reads their form; whether the steps make sense together is checked by
-//! whoever runs them.
+//! Reading the form of a script. `check` finds whether its steps make sense together.
 
 mod matrices;
-mod scheme;
+mod options;
 mod steps;
 
 use std::path::{Path, PathBuf};
 
-use sdmm_formats::toml_file::{TomlError, TomlFile};
-use sdmm_phases::offline::InsecureFlaw;
-
+use crate::Options;
+use crate::api::toml_file::{TomlError, TomlFile};
 pub use matrices::{MatrixSource, Source};
-pub use scheme::SchemeAt;
-use scheme::take_scheme;
+use options::{SCRIPT_KEYS, take_options, take_scheme};
 pub use steps::*;
 
+/// The newest version of the script format.
 const VERSION: u32 = 1;
 
+/// A script as it is written.
 #[derive(Debug)]
 pub struct Script {
     pub store: Option<PathBuf>,
-    pub insecure_skip_audit: bool,
-    pub insecure_dealer: Option<InsecureFlaw>,
+    /// The options that hold for every step.
+    pub options: Options,
     pub steps: Vec<Step>,
 }
 
+/// Reads a script, and the scheme files that it names.
 pub fn read(path: &Path) -> Result<Script, TomlError> {
     let file = TomlFile::read(path)?;
     let mut root = file.root(VERSION)?;
     let store = root.take_path("store")?;
-    let insecure_skip_audit = root.take_flag("insecure_skip_audit")?;
-    let insecure_dealer = root.take("insecure_dealer")?;
+    let options = take_options(&mut root, SCRIPT_KEYS)?;
     let scheme = take_scheme(&mut root)?.unwrap_or_default();
     let steps = root.take_list("steps")?;
     root.finish()?;
@@ -41,5 +40,5 @@ pub fn read(path: &Path) -> Result<Script, TomlError> {
         .into_iter()
         .map(|step| steps::read(file.table(step)?, &scheme))
         .collect::<Result<_, _>>()?;
-    Ok(Script { store, insecure_skip_audit, insecure_dealer, steps })
+    Ok(Script { store, options, steps })
 }

@@ -1,23 +1,21 @@
 //! The steps of a script.
 
-use std::path::PathBuf;
-use std::time::Duration;
-
-use sdmm_schemes::Shape;
-use sdmm_schemes::proof::Verdict;
 use serde::Deserialize;
 
 use super::matrices::{self, MatrixSource};
-use super::{SchemeAt, take_scheme};
-use crate::Numbers;
-use sdmm_formats::toml_file::{Table, TomlError};
+use super::options::{MULTIPLY_KEYS, PLACE_KEYS, SchemeAt, take_options, take_scheme};
+use crate::api::Shape;
+use crate::api::toml_file::{Table, TomlError};
+use crate::{Options, Scheme, Verdict};
 
+/// One step of a script, and the line that it starts on.
 #[derive(Debug)]
 pub struct Step {
     pub line: usize,
     pub action: Action,
 }
 
+/// What a step does, with its keys.
 #[derive(Debug)]
 pub enum Action {
     Precompute(PrecomputeStep),
@@ -29,6 +27,7 @@ pub enum Action {
     Expect(Box<ExpectStep>),
 }
 
+/// Bundles for whole products.
 #[derive(Debug)]
 pub struct PrecomputeStep {
     pub scheme: SchemeAt,
@@ -48,33 +47,29 @@ pub struct PrecomputeForStep {
     pub count: usize,
 }
 
+/// A matrix to place until the script ends.
 #[derive(Debug)]
 pub struct PlaceStep {
     pub scheme: SchemeAt,
     pub name: String,
     pub a: MatrixSource,
-    pub numbers: Numbers,
-    pub tolerance: Option<f64>,
+    pub options: Options,
     /// Forget the masks, even if the script has a store.
     pub fresh: bool,
 }
 
+/// A product, which is by a placed matrix if `a` names one.
 #[derive(Debug)]
 pub struct MultiplyStep {
     pub scheme: SchemeAt,
-    /// It is the step's, and not the script's.
-    pub has_own_scheme: bool,
+    /// The step's own `scheme` table, without the script's T. A placed matrix must meet it.
+    pub own_scheme: Option<Scheme>,
     pub name: Option<String>,
     pub a: MatrixSource,
     pub b: MatrixSource,
-    pub numbers: Numbers,
-    pub tolerance: Option<f64>,
+    pub options: Options,
     /// Deal now, whatever the store holds.
     pub fresh: bool,
-    pub output: Option<PathBuf>,
-    pub bounds: Option<PathBuf>,
-    pub transcript: Option<PathBuf>,
-    pub timeout: Option<Duration>,
     pub faults: Faults,
 }
 
@@ -87,6 +82,7 @@ pub struct Faults {
     pub lying: Vec<usize>,
 }
 
+/// An audit of a scheme, and of the jobs that ran on it.
 #[derive(Debug)]
 pub struct AuditStep {
     pub scheme: SchemeAt,
@@ -98,16 +94,17 @@ pub struct AuditStep {
     pub jobs: Vec<String>,
 }
 
+/// Workers that pool their views of earlier jobs.
 #[derive(Debug)]
 pub struct AttackStep {
-    /// For the first value recovered.
+    /// The name under which later steps find the first value recovered.
     pub name: Option<String>,
     pub workers: Vec<usize>,
-    /// The last product if empty.
+    /// The products to attack. With none named, it is the last one.
     pub jobs: Vec<String>,
 }
 
-/// Each key speaks of the latest step that has such a figure.
+/// What must hold for the script to go on. Each key speaks of the latest step that has such a figure.
 #[derive(Debug)]
 pub struct ExpectStep {
     pub result: Option<String>,
@@ -123,6 +120,7 @@ pub struct ExpectStep {
     pub available: Option<usize>,
 }
 
+/// The values of `do`.
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Verb {
@@ -134,103 +132,128 @@ enum Verb {
     Expect,
 }
 
-pub(super) fn read(mut table: Table, default_scheme: &SchemeAt) -> Result<Step, TomlError> {
+/// Reads one step. `of_script` is the scheme at the top of the script.
+pub(super) fn read(mut table: Table, of_script: &SchemeAt) -> Result<Step, TomlError> {
+    let table = &mut table;
     let verb = table.take("do")?;
-    let scheme =
-        |table: &mut Table| Ok(take_scheme(table)?.unwrap_or_else(|| default_scheme.clone()));
     let action = match table.require("do", verb)? {
         Verb::Precompute => match table.take("placed")? {
-            Some(placed) => Action::PrecomputeFor(PrecomputeForStep {
-                placed,
-                transpose: table.take_flag("transpose")?,
-                columns: table.take("columns")?.unwrap_or(1),
-                count: table.take("count")?.unwrap_or(1),
-            }),
-            None => Action::Precompute(precompute(scheme(&mut table)?, &mut table)?),
+            Some(placed) => Action::PrecomputeFor(precompute_for(table, placed)?),
+            None => Action::Precompute(precompute(table, of_script)?),
         },
-        Verb::Place => Action::Place(Box::new(place(scheme(&mut table)?, &mut table)?)),
-        Verb::Multiply => {
-            let step = multiply(scheme(&mut table)?, &mut table)?;
-            let has_own_scheme = step.scheme.line != default_scheme.line;
-            Action::Multiply(Box::new(MultiplyStep { has_own_scheme, ..step }))
-        }
-        Verb::Audit => Action::Audit(AuditStep {
-            scheme: scheme(&mut table)?,
-            coalition: table.take("coalition")?,
-            budget: table.take("budget")?,
-            all: table.take_flag("all")?,
-            enumerate: table.take_flag("enumerate")?,
-            jobs: table.take("jobs")?.unwrap_or_default(),
-        }),
-        Verb::Attack => {
-            let (name, workers, jobs) =
-                (table.take("name")?, table.take("workers")?, table.take("jobs")?);
-            table.finish()?;
-            Action::Attack(AttackStep {
-                name,
-                workers: table.require("workers", workers)?,
-                jobs: jobs.unwrap_or_default(),
-            })
-        }
-        Verb::Expect => Action::Expect(Box::new(ExpectStep {
-            result: table.take("result")?,
-            equals: matrices::take(&mut table, "equals")?,
-            plain_product: table.take_flag("plain_product")?,
-            within: table.take("within")?,
-            workers: table.take("workers")?,
-            faulty_workers: table.take("faulty_workers")?,
-            verdict: table.take("verdict")?,
-            bad_coalitions: table.take("bad_coalitions")?,
-            live_tests_pass: table.take("live_tests_pass")?,
-            leaks: table.take("leaks")?,
-            available: table.take("available")?,
-        })),
+        Verb::Place => Action::Place(Box::new(place(table, of_script)?)),
+        Verb::Multiply => Action::Multiply(Box::new(multiply(table, of_script)?)),
+        Verb::Audit => Action::Audit(audit(table, of_script)?),
+        Verb::Attack => Action::Attack(attack(table)?),
+        Verb::Expect => Action::Expect(Box::new(expect(table)?)),
     };
     table.finish()?;
     Ok(Step { line: table.file.line(&table.span), action })
 }
 
-fn precompute(scheme: SchemeAt, table: &mut Table) -> Result<PrecomputeStep, TomlError> {
+/// The scheme of a step. Its `own` table replaces the script's, but for T if it gives none.
+fn scheme_of_step(own: Option<SchemeAt>, of_script: &SchemeAt) -> SchemeAt {
+    match own {
+        Some(own) => SchemeAt { scheme: own.scheme.within(&of_script.scheme), ..own },
+        None => of_script.clone(),
+    }
+}
+
+fn precompute(table: &mut Table, of_script: &SchemeAt) -> Result<PrecomputeStep, TomlError> {
+    let scheme = scheme_of_step(take_scheme(table)?, of_script);
     let shape = table.take("shape")?;
     let count = table.take("count")?.unwrap_or(1);
-    let (evaluated, refill) = (table.take_flag("evaluated")?, table.take_flag("refill")?);
+    let evaluated = table.take_flag("evaluated")?;
+    let refill = table.take_flag("refill")?;
     table.finish()?;
     Ok(PrecomputeStep { scheme, shape: table.require("shape", shape)?, count, evaluated, refill })
 }
 
-fn place(scheme: SchemeAt, table: &mut Table) -> Result<PlaceStep, TomlError> {
-    let (a, name) = (matrices::take(table, "a")?, table.take("name")?);
-    let numbers = table.take_with("numbers", |mode: String| mode.parse())?.unwrap_or_default();
-    let (tolerance, fresh) = (table.take("tolerance")?, table.take_flag("fresh")?);
-    table.finish()?;
-    let (a, name) = (table.require("a", a)?, table.require("name", name)?);
-    Ok(PlaceStep { scheme, name, a, numbers, tolerance, fresh })
+fn precompute_for(table: &mut Table, placed: String) -> Result<PrecomputeForStep, TomlError> {
+    Ok(PrecomputeForStep {
+        placed,
+        transpose: table.take_flag("transpose")?,
+        columns: table.take("columns")?.unwrap_or(1),
+        count: table.take("count")?.unwrap_or(1),
+    })
 }
 
-fn multiply(scheme: SchemeAt, table: &mut Table) -> Result<MultiplyStep, TomlError> {
-    let (a, b) = (matrices::take(table, "a")?, matrices::take(table, "b")?);
+fn place(table: &mut Table, of_script: &SchemeAt) -> Result<PlaceStep, TomlError> {
+    let scheme = scheme_of_step(take_scheme(table)?, of_script);
+    let a = matrices::take(table, "a")?;
     let name = table.take("name")?;
-    let numbers = table.take_with("numbers", |mode: String| mode.parse())?.unwrap_or_default();
-    let (tolerance, fresh) = (table.take("tolerance")?, table.take_flag("fresh")?);
-    let bounds = table.take_path("bounds")?;
-    let (output, transcript) = (table.take_path("output")?, table.take_path("transcript")?);
-    let timeout = table.take_with("timeout", Duration::try_from_secs_f64)?;
+    let options = take_options(table, PLACE_KEYS)?;
+    let fresh = table.take_flag("fresh")?;
+    table.finish()?;
+    let a = table.require("a", a)?;
+    Ok(PlaceStep { scheme, name: table.require("name", name)?, a, options, fresh })
+}
+
+fn multiply(table: &mut Table, of_script: &SchemeAt) -> Result<MultiplyStep, TomlError> {
+    let own = take_scheme(table)?;
+    let a = matrices::take(table, "a")?;
+    let b = matrices::take(table, "b")?;
+    let name = table.take("name")?;
+    let options = take_options(table, MULTIPLY_KEYS)?;
+    let fresh = table.take_flag("fresh")?;
     let faults = table.take("faults")?.unwrap_or_default();
     table.finish()?;
-    let (a, b) = (table.require("a", a)?, table.require("b", b)?);
     Ok(MultiplyStep {
-        scheme,
-        has_own_scheme: false,
+        own_scheme: own.as_ref().map(|own| own.scheme.clone()),
+        scheme: scheme_of_step(own, of_script),
         name,
-        a,
-        b,
-        numbers,
-        tolerance,
+        a: table.require("a", a)?,
+        b: table.require("b", b)?,
+        options,
         fresh,
-        output,
-        bounds,
-        transcript,
-        timeout,
         faults,
     })
+}
+
+fn audit(table: &mut Table, of_script: &SchemeAt) -> Result<AuditStep, TomlError> {
+    Ok(AuditStep {
+        scheme: match take_scheme(table)? {
+            // An audit runs no job, so it may look at a file of any T.
+            Some(own) if own.scheme.is_given() => own,
+            own => scheme_of_step(own, of_script),
+        },
+        coalition: table.take("coalition")?,
+        budget: table.take("budget")?,
+        all: table.take_flag("all")?,
+        enumerate: table.take_flag("enumerate")?,
+        jobs: table.take("jobs")?.unwrap_or_default(),
+    })
+}
+
+fn attack(table: &mut Table) -> Result<AttackStep, TomlError> {
+    let name = table.take("name")?;
+    let workers = table.take("workers")?;
+    let jobs = table.take("jobs")?.unwrap_or_default();
+    table.finish()?;
+    Ok(AttackStep { name, workers: table.require("workers", workers)?, jobs })
+}
+
+fn expect(table: &mut Table) -> Result<ExpectStep, TomlError> {
+    Ok(ExpectStep {
+        result: table.take("result")?,
+        equals: matrices::take(table, "equals")?,
+        plain_product: table.take_flag("plain_product")?,
+        within: table.take("within")?,
+        workers: table.take("workers")?,
+        faulty_workers: table.take("faulty_workers")?,
+        verdict: table.take_with("verdict", verdict)?,
+        bad_coalitions: table.take("bad_coalitions")?,
+        live_tests_pass: table.take("live_tests_pass")?,
+        leaks: table.take("leaks")?,
+        available: table.take("available")?,
+    })
+}
+
+fn verdict(word: String) -> Result<Verdict, String> {
+    match &*word {
+        "secure" => Ok(Verdict::Secure),
+        "unproven" => Ok(Verdict::Unproven),
+        "insecure" => Ok(Verdict::Insecure),
+        _ => Err(format!("`verdict`: `{word}` is not one; use secure, unproven or insecure")),
+    }
 }
