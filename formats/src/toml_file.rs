@@ -12,7 +12,7 @@ use toml::de::{DeTable, DeValue};
 
 const MAX_BYTES: u64 = 16 << 20;
 
-/// It does not quote the line, which may hold entries of a matrix.
+/// A mistake in a TOML file. It does not quote the line, which may hold entries of a matrix.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}{}: {message}", path.display(), line.map(|line| format!(", line {line}")).unwrap_or_default())]
 pub struct TomlError {
@@ -27,6 +27,7 @@ impl Problem for TomlError {
     }
 }
 
+/// A file's text, kept so that a span of it can be turned into a line.
 pub struct TomlFile {
     path: PathBuf,
     text: String,
@@ -49,21 +50,46 @@ impl TomlFile {
         Ok(file)
     }
 
-    /// Paths in a file are relative to the file.
+    /// Resolves a path that the file names, which is relative to the file.
     pub fn resolve(&self, path: impl AsRef<Path>) -> PathBuf {
         self.path.parent().unwrap_or(Path::new("")).join(path)
     }
 
+    /// The line that a span starts on, from 1.
     pub fn line(&self, span: &Range<usize>) -> usize {
         self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1
     }
 
+    /// An error in the file as a whole.
     pub fn error(&self, message: impl Display) -> TomlError {
         TomlError { path: self.path.clone(), line: None, message: message.to_string() }
     }
 
+    /// An error on the line of a span. It names any invisible character there.
     pub fn error_at(&self, span: &Range<usize>, message: impl Display) -> TomlError {
+        // A table's span has comments in it, where any character is harmless.
+        let value = self.text.get(span.clone()).filter(|text| !text.contains('\n'));
+        let message = match value.and_then(|text| text.chars().find_map(invisible_name)) {
+            Some(name) => format!("{message}; the text has {name} in it, so type it again"),
+            None => message.to_string(),
+        };
         TomlError { line: Some(self.line(span)), ..self.error(message) }
+    }
+
+    /// The parser's error, unless the cause is a character that passes for one of TOML's own, as
+    /// text that was copied from a web page often has.
+    fn syntax_error(&self, error: &toml::de::Error) -> TomlError {
+        let line = self.line(&error.span().unwrap_or(0..0));
+        let text = self.text.lines().nth(line - 1).unwrap_or_default();
+        let message = match first_lookalike(text) {
+            Some((column, name)) => {
+                format!(
+                    "column {column} has {name}, which TOML does not allow there; type it again in ASCII"
+                )
+            }
+            None => error.message().trim().into(),
+        };
+        TomlError { line: Some(line), ..self.error(message) }
     }
 
     fn locate(&self, error: &toml::de::Error, fallback: &Range<usize>) -> TomlError {
@@ -72,7 +98,7 @@ impl TomlFile {
 
     /// The top-level table, once its `version` is known to be at most `newest`.
     pub fn root(&self, newest: u32) -> Result<Table<'_>, TomlError> {
-        let root = DeTable::parse(&self.text).map_err(|error| self.locate(&error, &(0..0)))?;
+        let root = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         let mut root =
             Table { file: self, span: root.span(), entries: root.into_inner(), known: vec![] };
         match root.take_spanned::<u32>("version")? {
@@ -84,11 +110,13 @@ impl TomlFile {
         }
     }
 
+    /// Converts a value, blaming its line if it has another type.
     pub fn parse<T: DeserializeOwned>(&self, value: Spanned<DeValue<'_>>) -> Result<T, TomlError> {
         let span = value.span();
         T::deserialize(value.into_deserializer()).map_err(|error| self.locate(&error, &span))
     }
 
+    /// A value as a table, whose keys can then be taken.
     pub fn table<'a>(&'a self, value: Spanned<DeValue<'a>>) -> Result<Table<'a>, TomlError> {
         let span = value.span();
         match value.into_inner() {
@@ -99,11 +127,62 @@ impl TomlFile {
     }
 }
 
+/// The column and the name of a line's first misleading character outside its strings and comment.
+fn first_lookalike(line: &str) -> Option<(usize, String)> {
+    let mut open_quote = None;
+    for (column, character) in (1..).zip(line.chars()) {
+        match (open_quote, character) {
+            (Some(quote), _) => open_quote = Some(quote).filter(|&quote| quote != character),
+            (None, '"' | '\'') => open_quote = Some(character),
+            (None, '#') => break,
+            (None, _) => {
+                if let Some(name) = invisible_name(character).or_else(|| lookalike_name(character))
+                {
+                    return Some((column, name));
+                }
+            }
+        }
+    }
+    None
+}
+
+/// What to call a character that looks like a space, or like nothing.
+fn invisible_name(character: char) -> Option<String> {
+    let name = match character {
+        '\u{A0}' => "a no-break space",
+        '\u{202F}' => "a narrow no-break space",
+        '\u{3000}' => "an ideographic space",
+        '\u{200B}' => "a zero-width space",
+        '\u{FEFF}' => "a zero-width no-break space",
+        '\u{AD}' => "a soft hyphen",
+        '\u{200C}'..='\u{200F}' | '\u{202A}'..='\u{202E}' | '\u{2060}' => "an invisible character",
+        _ if character.is_whitespace() && !character.is_ascii() => "a typographic space",
+        _ => return None,
+    };
+    Some(with_code_point(name, character))
+}
+
+/// What to call a character that looks like ASCII punctuation.
+fn lookalike_name(character: char) -> Option<String> {
+    let name = match character {
+        '\u{2018}'..='\u{201F}' => "a curly quote",
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => "a typographic dash or minus sign",
+        '\u{FF01}'..='\u{FF5E}' => "a full-width character",
+        _ => return None,
+    };
+    Some(with_code_point(name, character))
+}
+
+fn with_code_point(name: &str, character: char) -> String {
+    format!("{name} (U+{:04X})", u32::from(character))
+}
+
 /// A table whose keys are taken one by one. What is left at the end is a mistake.
 pub struct Table<'a> {
     pub file: &'a TomlFile,
     pub span: Range<usize>,
     entries: DeTable<'a>,
+    /// The keys that have been asked for, to list when another is left over.
     known: Vec<&'static str>,
 }
 
@@ -112,11 +191,13 @@ impl<'a> Table<'a> {
         self.file.error_at(&self.span, message)
     }
 
+    /// Takes a value as it was parsed.
     pub fn take_raw(&mut self, key: &'static str) -> Option<Spanned<DeValue<'a>>> {
         self.known.push(key);
         self.entries.remove(key)
     }
 
+    /// Takes a value, with its span for later errors.
     pub fn take_spanned<T: DeserializeOwned>(
         &mut self,
         key: &'static str,
@@ -144,6 +225,7 @@ impl<'a> Table<'a> {
         convert(value).map(Some).map_err(|error| self.file.error_at(&span, error))
     }
 
+    /// Takes a bool, which is false if it is missing.
     pub fn take_flag(&mut self, key: &'static str) -> Result<bool, TomlError> {
         Ok(self.take(key)?.unwrap_or(false))
     }
@@ -152,6 +234,7 @@ impl<'a> Table<'a> {
         Ok(self.take::<PathBuf>(key)?.map(|path| self.file.resolve(path)))
     }
 
+    /// Takes a list, which is empty if it is missing.
     pub fn take_list(&mut self, key: &'static str) -> Result<Vec<Spanned<DeValue<'a>>>, TomlError> {
         let Some(value) = self.take_raw(key) else { return Ok(vec![]) };
         let span = value.span();
@@ -167,6 +250,7 @@ impl<'a> Table<'a> {
         value.ok_or_else(|| self.error(format!("the key `{key}` is missing; add it")))
     }
 
+    /// Refuses any key that has not been taken.
     pub fn finish(&self) -> Result<(), TomlError> {
         match self.entries.keys().min_by_key(|key| key.span().start) {
             Some(key) => Err(self.file.error_at(

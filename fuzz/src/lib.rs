@@ -33,6 +33,8 @@ pub fn table(bytes: &[u8]) -> bool {
         },
         delimiter: [None, Some(b','), Some(b' '), Some(b'\t')][second / 5 % 4],
         integers_only: second / 20 % 2 == 1,
+        header_rows: [None, Some(1), Some(2)][second / 40 % 3],
+        quotes: presences[first / 27 % 3],
         ..ReadOptions::default()
     };
     text_file("a.csv", text, options)
@@ -46,13 +48,68 @@ pub fn market(bytes: &[u8]) -> bool {
     text_file("a.mtx", bytes, ReadOptions::default())
 }
 
-pub fn npy(bytes: &[u8]) -> bool {
-    let read = |bytes| matrix_file("a.npy", bytes, ReadOptions::default());
-    let is_read = read(bytes).is_some();
-    assert!(!is_read || read(&bytes[..bytes.len() - 1]).is_none(), "a part passed for the whole");
-    is_read
+pub fn word2vec(bytes: &[u8]) -> bool {
+    text_file("a.vec", bytes, ReadOptions::default())
 }
 
+pub fn linbox(bytes: &[u8]) -> bool {
+    text_file("a.sms", bytes, ReadOptions::default())
+}
+
+pub fn npy(bytes: &[u8]) -> bool {
+    binary_file("a.npy", bytes)
+}
+
+pub fn safetensors(bytes: &[u8]) -> bool {
+    binary_file("a.safetensors", bytes)
+}
+
+pub fn parquet(bytes: &[u8]) -> bool {
+    binary_file("a.parquet", bytes)
+}
+
+/// Mutations seldom get past an archive's sums, so the arrays are also read under sums that fit.
+pub fn npz(bytes: &[u8]) -> bool {
+    let is_read = matrix_file("a.npz", bytes, array_named_w()).is_some();
+    let is_read_mended = with_right_sums(bytes)
+        .is_some_and(|mended| matrix_file("a.npz", &mended, array_named_w()).is_some());
+    is_read || is_read_mended
+}
+
+/// The archive with the CRC-32 in its directory set to that of each member's bytes as stored.
+fn with_right_sums(archive: &[u8]) -> Option<Vec<u8>> {
+    let number = |at: usize, size: usize| {
+        Some(archive.get(at..at + size)?.iter().rfold(0, |high, &low| high << 8 | usize::from(low)))
+    };
+    let crc_step = |crc: u32, _| crc >> 1 ^ ((crc & 1) * 0xEDB8_8320);
+    let mut mended = archive.to_vec();
+    for entry in (0..archive.len()).filter(|&at| archive[at..].starts_with(b"PK\x01\x02")) {
+        let header = number(entry + 42, 4)?;
+        let start = header + 30 + number(header + 26, 2)? + number(header + 28, 2)?;
+        let stored = archive.get(start..start + number(entry + 20, 4)?)?;
+        let crc = stored.iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), crc_step));
+        mended[entry + 16..][..4].copy_from_slice(&(!crc).to_le_bytes());
+    }
+    Some(mended)
+}
+
+fn array_named_w() -> ReadOptions {
+    ReadOptions { array: Some("w".into()), ..ReadOptions::default() }
+}
+
+/// Checks a format that says how long it is, so that no part of a file may pass for the whole.
+fn binary_file(name: &str, bytes: &[u8]) -> bool {
+    if matrix_file(name, bytes, array_named_w()).is_none() {
+        return false;
+    }
+    // Under any name, a few bytes of text are a table.
+    let is_text = bytes.len() < 9 || !bytes.contains(&0);
+    let part = matrix_file(name, &bytes[..bytes.len() - 1], array_named_w());
+    assert!(is_text || part.is_none(), "a part passed for the whole");
+    true
+}
+
+/// Checks a text format, which must read the same with either kind of line end.
 fn text_file(name: &str, bytes: &[u8], options: ReadOptions) -> bool {
     let Some(file) = matrix_file(name, bytes, options.clone()) else { return false };
     let is_plain = |byte: &u8| byte.is_ascii_graphic() || b" \t\n".contains(byte);
@@ -64,6 +121,7 @@ fn text_file(name: &str, bytes: &[u8], options: ReadOptions) -> bool {
     true
 }
 
+/// Checks what holds for every format: a sound matrix, or a refusal that blames the input.
 fn matrix_file(name: &str, bytes: &[u8], options: ReadOptions) -> Option<MatrixFile> {
     let options = ReadOptions { has_memory: Some(|bytes| bytes < 1 << 20), ..options };
     match parse(Path::new(name), bytes, &options) {
@@ -90,6 +148,7 @@ fn matrix_file(name: &str, bytes: &[u8], options: ReadOptions) -> Option<MatrixF
     }
 }
 
+/// A store's label must be written back as it was read.
 pub fn label(bytes: &[u8]) -> bool {
     let Ok(label) = Label::from_bytes(bytes) else { return false };
     let written = label.to_bytes();

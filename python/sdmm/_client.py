@@ -134,10 +134,10 @@ def place(a: ArrayLike | Path, **options: Unpack[PlaceOptions]) -> Placed:
     """Shares `a` with the workers once. A product by it then costs only the other operand.
 
     It takes `matmul`'s options. `a` is a matrix or the path of a file; a memory-mapped array or a
-    .npy file is read in bands, and may be larger than memory. With a `store` it needs fewer
-    workers, and each product spends a bundle from `Placed.precompute`.
+    .npy, safetensors or Parquet file is read in bands, and may be larger than memory. With a
+    `store` it needs fewer workers, and each product spends a bundle from `Placed.precompute`.
 
-    For a file, `header`, `labels`, `decimal`, `delimiter`, `encoding`, `columns` and `drop` say how
-    to read it, as on the command line. What was skipped or assumed comes as warnings.
+    For a file, `array`, `header`, `columns` and the command line's other reading options say how
+    to read it. What was skipped or assumed comes as warnings.
     """
     return Client().place(a, **options)

@@ -73,10 +73,13 @@ class JobOptions(SchemeOptions, total=False):
 class FileOptions(TypedDict, total=False):
     """How to read a matrix file. What is left unset is worked out from the file."""
 
+    array: str | None
     header: bool | str | None
+    header_rows: int | None
     labels: bool | str | None
     decimal: str | None
     delimiter: str | None
+    quotes: bool | str | None
     encoding: str | None
     columns: Sequence[int | str] | int | str | None
     drop: Sequence[int | str] | int | str | None

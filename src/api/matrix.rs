@@ -68,6 +68,12 @@ pub enum Entries {
     BigIntegers(Vec<BigInt>),
     /// Decimals.
     Floats(Vec<f64>),
+    /// Decimals as weights and embeddings are kept, which are placed with no wider copy. They are
+    /// given back as [`Entries::Floats`].
+    Floats32(Vec<f32>),
+    /// Integers as quantised weights are kept, which are placed with no wider copy. They are given
+    /// back as [`Entries::Integers`].
+    Integers8(Vec<i8>),
 }
 
 impl fmt::Debug for Entries {
@@ -133,6 +139,8 @@ impl Matrix {
             Entries::Unsigned(values) => Values::Unsigned(values),
             Entries::BigIntegers(values) => Values::Big(values),
             Entries::Floats(values) => Values::Float(values),
+            Entries::Floats32(values) => Values::Float32(values),
+            Entries::Integers8(values) => Values::Int8(values),
         };
         NumberMatrix::new(rows, cols, values).map(Self::unlabelled).ok_or_else(|| {
             Error::input(format!(
@@ -190,7 +198,7 @@ impl Matrix {
         Self::new(rows, cols, Entries::Floats(entries))
     }
 
-    /// Reads a text table, a `.npy` file or a Matrix Market file. Labels are dropped, and a 1-D
+    /// Reads a file in any of the formats, with no options. Labels are dropped, and a 1-D
     /// array becomes one column.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Ok(Self::unlabelled(ReadOptions::new().read(path)?.0.matrix))

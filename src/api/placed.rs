@@ -6,7 +6,6 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use sdmm_formats::matrix_files::{Labels, NpyBands};
 use sdmm_phases::audit::JobRecord;
 use sdmm_phases::numbers::placed::Held;
 use sdmm_runtime::placed::{PartReader, Placing, Resident};
@@ -17,6 +16,7 @@ use serde_json::Value;
 use super::cautions::Work;
 use super::matrix::aligned;
 use super::options::Optionally;
+use super::reading::{MatrixParts, Orientation};
 use crate::error::{Error, Result};
 use crate::report::placed;
 use crate::{Client, Cluster, Job, Matrix, Product, ReadOptions, Store};
@@ -54,14 +54,11 @@ impl Client {
     /// store, fewer workers are needed, and each product spends a bundle from
     /// [`Placed::precompute`].
     pub fn place(&self, job: &Job, a: &Matrix) -> Result<Placed> {
-        let a = a.clone().on_the_left().0;
-        let (rows, cols, Labels { rows: left, cols: top }) =
-            (a.matrix.rows(), a.matrix.cols(), a.labels);
-        let read = Box::new(move |rows, cols| Ok(a.matrix.part(rows, cols)));
-        self.place_source(job, PartReader { rows, cols, labels: [left, top], read })
+        self.place_opened(job, MatrixParts::of(a.clone()))
     }
 
-    /// [`Client::place`] for a file. A `.npy` file is read in bands, and may be of any size.
+    /// [`Client::place`] for a file. A `.npy`, safetensors or Parquet file is read in bands, and may
+    /// be of any size.
     pub fn place_file(&self, job: &Job, path: impl AsRef<Path>) -> Result<Placed> {
         self.place_file_with(job, path, &ReadOptions::new())
     }
@@ -75,30 +72,16 @@ impl Client {
         reading: &ReadOptions,
     ) -> Result<Placed> {
         let path = path.as_ref();
-        if reading.takes_all_columns()
-            && let Some(placed) = self.place_npy(job, path, false)?
-        {
-            return Ok(placed);
-        }
-        let matrix = reading.clone().numbers(job.numbers).read(path)?;
-        let notes = matrix.notes().iter().map(|note| format!("{}: {note}", path.display()));
-        Ok(Placed { notes: notes.collect(), ..self.place(job, &matrix)? })
+        let parts = reading.clone().numbers(job.numbers).open_parts(path, Orientation::AsStored)?;
+        let notes = parts.notes.iter().map(|note| format!("{}: {note}", path.display()));
+        Ok(Placed { notes: notes.collect(), ..self.place_opened(job, parts)? })
     }
 
-    /// `None` if the file cannot be read in bands.
-    pub(crate) fn place_npy(
-        &self,
-        job: &Job,
-        path: &Path,
-        transpose: bool,
-    ) -> Result<Option<Placed>> {
-        let Some(file) = NpyBands::open(path)? else { return Ok(None) };
-        let (rows, cols) =
-            if transpose { (file.cols(), file.rows()) } else { (file.rows(), file.cols()) };
-        let read = Box::new(move |rows, cols| {
-            Ok(if transpose { file.read(cols, rows)?.transposed() } else { file.read(rows, cols)? })
-        });
-        self.place_source(job, PartReader { rows, cols, labels: [None, None], read }).map(Some)
+    /// [`Client::place`] for a matrix in memory or in an open file.
+    pub(crate) fn place_opened(&self, job: &Job, parts: MatrixParts) -> Result<Placed> {
+        let MatrixParts { rows, cols, labels, mut read, .. } = parts;
+        let read = Box::new(move |rows, cols| Ok(read(rows, cols)?));
+        self.place_source(job, PartReader { rows, cols, labels: [labels.rows, labels.cols], read })
     }
 
     /// [`Client::place`] for a matrix that need not fit in memory. `read` is asked, on any thread

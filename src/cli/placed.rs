@@ -18,7 +18,7 @@ use crate::{Client, Job, Options, Result};
 
 #[derive(Args)]
 pub(super) struct PlaceCommand {
-    /// The matrix; a .npy file is read in bands, and may be larger than memory
+    /// The matrix; a .npy, safetensors or Parquet file is read in bands, and may be larger than memory
     a: PathBuf,
     /// The handle, which `sdmm multiply` then takes instead of the matrix; it is secret
     #[arg(short, long, value_name = "HANDLE")]
@@ -59,15 +59,7 @@ impl PlaceCommand {
         let job = self.options()?.job(bar.watch(Job::new()))?;
         Handle::check_writable(&self.output)?;
         let replaces_one = is_handle(&self.output);
-        let streamed = self
-            .reading
-            .options(Side::A)?
-            .takes_all_columns()
-            .then(|| client.place_npy(&job, &self.a, self.reading.transpose_a));
-        let placed = match streamed.transpose()?.flatten() {
-            Some(placed) => placed,
-            None => client.place(&job, &self.reading.read(&self.a, Side::A, job.numbers)?)?,
-        };
+        let placed = client.place_opened(&job, self.reading.open_parts(&self.a, job.numbers)?)?;
         drop(bar);
         placed.save(&self.output).inspect_err(|_| drop(placed.release()))?;
         placed.warnings().iter().for_each(note);

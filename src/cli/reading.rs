@@ -5,10 +5,13 @@ use std::path::Path;
 use clap::Args;
 
 use crate::api::Side;
-use crate::api::reading::{DecimalMark, FileOptions, Presence, parse_delimiter};
+use crate::api::reading::{
+    DecimalMark, FileOptions, MatrixParts, Orientation, Presence, parse_delimiter,
+};
 use crate::report::note;
 use crate::{Matrix, Numbers, ReadOptions, Result};
 
+/// The flags that say how the operands' files are read.
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub(super) struct Reading {
@@ -18,6 +21,15 @@ pub(super) struct Reading {
     /// Use the transpose of B
     #[arg(long)]
     transpose_b: bool,
+    /// The array to read from a .npz, safetensors or Octave file that has several
+    #[arg(long, value_name = "NAME")]
+    array: Option<String>,
+    /// The same, for A alone
+    #[arg(long, value_name = "NAME")]
+    array_a: Option<String>,
+    /// The same, for B alone
+    #[arg(long, value_name = "NAME")]
+    array_b: Option<String>,
     /// Whether the first row is a header: auto, yes or no
     #[arg(long, value_name = "WHETHER", default_value = "auto")]
     header: Presence,
@@ -27,6 +39,15 @@ pub(super) struct Reading {
     /// The same, for B alone
     #[arg(long, value_name = "WHETHER")]
     header_b: Option<Presence>,
+    /// How many rows the header has
+    #[arg(long, value_name = "N")]
+    header_rows: Option<usize>,
+    /// The same, for A alone
+    #[arg(long, value_name = "N")]
+    header_rows_a: Option<usize>,
+    /// The same, for B alone
+    #[arg(long, value_name = "N")]
+    header_rows_b: Option<usize>,
     /// Whether the first column holds labels: auto, yes or no
     #[arg(long, value_name = "WHETHER", default_value = "auto")]
     labels: Presence,
@@ -60,6 +81,9 @@ pub(super) struct Reading {
     /// The character between columns, or `tab` or `space`
     #[arg(long, value_name = "C", value_parser = parse_delimiter)]
     delimiter: Option<u8>,
+    /// Whether a quote at the start of a cell opens it: auto, yes or no
+    #[arg(long, value_name = "WHETHER", default_value = "auto")]
+    quotes: Presence,
     /// The text encoding, such as shift_jis, for files that are not Unicode
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -68,7 +92,9 @@ pub(super) struct Reading {
 /// The flags that are about one operand alone.
 struct OwnFlags<'a> {
     transpose: bool,
+    array: Option<&'a str>,
     header: Option<Presence>,
+    header_rows: Option<usize>,
     labels: Option<Presence>,
     columns: &'a [String],
     drop: &'a [String],
@@ -79,14 +105,18 @@ impl Reading {
         match side {
             Side::A => OwnFlags {
                 transpose: self.transpose_a,
+                array: self.array_a.as_deref(),
                 header: self.header_a,
+                header_rows: self.header_rows_a,
                 labels: self.labels_a,
                 columns: &self.columns_a,
                 drop: &self.drop_a,
             },
             Side::B => OwnFlags {
                 transpose: self.transpose_b,
+                array: self.array_b.as_deref(),
                 header: self.header_b,
+                header_rows: self.header_rows_b,
                 labels: self.labels_b,
                 columns: &self.columns_b,
                 drop: &self.drop_b,
@@ -95,7 +125,7 @@ impl Reading {
     }
 
     /// How to read one operand's file. Its own flags replace those for both.
-    pub fn options(&self, side: Side) -> Result<ReadOptions> {
+    fn options(&self, side: Side) -> Result<ReadOptions> {
         let own = self.own(side);
         let has_own_columns = !(own.columns.is_empty() && own.drop.is_empty());
         let given = |own: &[String], of_both: &[String]| {
@@ -103,7 +133,10 @@ impl Reading {
             (!names.is_empty()).then(|| names.to_vec())
         };
         let options = FileOptions {
+            array: own.array.or(self.array.as_deref()).map(String::from),
             header: own.header.unwrap_or(self.header),
+            header_rows: own.header_rows.or(self.header_rows.filter(|_| own.header.is_none())),
+            quotes: self.quotes,
             labels: own.labels.unwrap_or(self.labels),
             decimal: Some(self.decimal),
             delimiter: self.delimiter,
@@ -117,8 +150,17 @@ impl Reading {
     /// Reads one operand, and says what was skipped.
     pub fn read(&self, path: &Path, side: Side, numbers: Numbers) -> Result<Matrix> {
         let matrix = self.options(side)?.numbers(numbers).read(path)?;
-        matrix.notes().iter().for_each(|text| note(format_args!("{}: {text}", path.display())));
+        print_notes(path, matrix.notes());
         Ok(if self.own(side).transpose { matrix.transposed() } else { matrix })
+    }
+
+    /// Opens A, which is to be placed or appended, and says what was skipped.
+    pub fn open_parts(&self, path: &Path, numbers: Numbers) -> Result<MatrixParts> {
+        let orientation =
+            if self.transpose_a { Orientation::Transposed } else { Orientation::AsStored };
+        let parts = self.options(Side::A)?.numbers(numbers).open_parts(path, orientation)?;
+        print_notes(path, &parts.notes);
+        Ok(parts)
     }
 
     /// A warning for each flag that was given for an operand which is not read from a file: A when
@@ -132,7 +174,9 @@ impl Reading {
         let flags = [
             // A placed matrix can be transposed.
             ("transpose", own.transpose && side == Side::B),
+            ("array", own.array.is_some()),
             ("header", own.header.is_some()),
+            ("header-rows", own.header_rows.is_some()),
             ("labels", own.labels.is_some()),
             ("columns", !own.columns.is_empty()),
             ("drop", !own.drop.is_empty()),
@@ -140,4 +184,8 @@ impl Reading {
         let given = flags.into_iter().filter(|&(_, is_given)| is_given);
         given.map(|(name, _)| format!("--{name}-{letter} has no effect, since {reason}")).collect()
     }
+}
+
+fn print_notes(path: &Path, notes: &[String]) {
+    notes.iter().for_each(|text| note(format_args!("{}: {text}", path.display())));
 }

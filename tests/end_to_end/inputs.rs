@@ -155,6 +155,87 @@ fn what_grows_past_a_limit_is_refused_in_little_memory_and_spends_nothing() {
     assert_eq!(folder.available(), 1);
 }
 
+#[test]
+fn a_line_in_doubt_is_named_with_the_flag_that_reads_it_rightly() {
+    let gram = |table, flags: &str| product(table, table, &format!("--transpose-a {flags}"));
+    let pivot = "user,11,25 / al,1,2 / bo,3,4";
+    let (_, notes) = gram(pivot, "");
+    assert!(notes.contains("line 1") && notes.contains("--header-a yes"), "{notes}");
+    let (found, notes) = gram(pivot, "--header yes");
+    assert!(found == ",'11,'25 / '11,10,14 / '25,14,20" && !notes.contains("warning"), "{found}");
+
+    assert_eq!(product("sales,sales / 2023,2024 / 1,2 / 3,4", "1 / 1", "").0, "3 / 7");
+    let doses = "dose,dose / 10,20 / 1,2 / 3,4";
+    assert!(product(doses, "1 / 1", "").1.contains("--header-rows-a 2"));
+    assert_eq!(product(doses, "1 / 1", "--header-rows-a 2").0, "3 / 7");
+
+    let words = r#"a 1 / "b 2 / c 3 / d" 4 / e 5"#;
+    assert_eq!(gram(words, "").0, "55");
+    assert_eq!(gram(words, "--quotes yes").0, "42");
+}
+
+#[test]
+fn an_array_is_named_on_the_command_line_and_in_a_script() {
+    let folder = Folder::new();
+    let fixture = examples().with_file_name("formats/tests/matrix_files/fixtures/two.npz");
+    folder.write("m.npz", std::fs::read(fixture).unwrap());
+    folder.fails("multiply m.npz b.csv -o c.csv", 2, "`weight`, `bias`; name one with --array-a");
+    folder.ok("multiply a.csv m.npz -o d.csv --array weight");
+    assert_eq!(folder.read("d.csv"), "-7,8,257\n-13,14,517\n");
+    let multiply = "do = 'multiply'\na = 'a.csv'\nb = { file = 'm.npz', array = 'weight' }";
+    let expect = "do = 'expect'\nequals = [[-7, 8, 257], [-13, 14, 517]]";
+    folder.write("s.toml", format!("version = 1\n[[steps]]\n{multiply}\n[[steps]]\n{expect}\n"));
+    folder.ok("run s.toml");
+    folder.write("s.toml", format!("version = 1\n[[steps]]\n\u{A0}{multiply}\n"));
+    folder.fails("run s.toml", 2, "line 3: column 1 has a no-break space");
+}
+
+/// Runs a script that makes `out/c.csv` impossible to replace, and then a product, both under
+/// `launcher`. The product must be refused for this cause, with its bundle unspent.
+#[track_caller]
+fn output_is_refused_in_time(launcher: &str, script: &str, cause: &str) {
+    let folder = Folder::new();
+    folder.ok("precompute --store s --shape 2x2x2");
+    let multiply = "multiply a.csv b.csv -o out/c.csv --store s";
+    let inner = format!("mkdir out; {script} \"$0\" {multiply}");
+    let output = shell(&folder, &format!("{launcher} sh -ec '{inner}' \"$0\""));
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(!output.status.success() && message.contains(cause), "{script}: {message}");
+    assert_eq!(folder.available(), 1, "{script}");
+}
+
+#[test]
+#[ignore = "needs mounts in a user namespace"]
+fn an_output_on_a_mount_that_cannot_take_it_spends_no_bundle_needs_mounts() {
+    for (script, cause) in [
+        ("touch out/c.csv other; mount --bind other out/c.csv;", "mount point"),
+        ("mount -t tmpfs -o ro none out;", "read-only"),
+        ("mount -t tmpfs -o size=4k none out; head -c 4096 /dev/zero > out/all;", "No space"),
+    ] {
+        output_is_refused_in_time("unshare -rm", script, cause);
+    }
+}
+
+#[test]
+#[ignore = "needs root, chattr and setpriv"]
+fn an_output_that_flags_or_a_sticky_folder_protect_spends_no_bundle_needs_root() {
+    // The flags go with the tmpfs, so that the folder can be removed.
+    let start = "mount -t tmpfs none out; touch out/c.csv;";
+    for (script, cause) in [
+        ("chattr +i out/c.csv;", "file is immutable"),
+        ("chattr +a out/c.csv;", "file is immutable or append-only"),
+        ("chattr +i out;", "folder is immutable"),
+        ("rm out/c.csv; chattr +a out;", "folder is immutable or append-only"),
+        (
+            "chmod 666 out/c.csv; chown 4321 out out/c.csv; chmod 1777 out; \
+             setpriv --bounding-set -fowner,-chown",
+            "sticky bit",
+        ),
+    ] {
+        output_is_refused_in_time("unshare -m", &format!("{start} {script}"), cause);
+    }
+}
+
 #[path = "../../fuzz/src/lib.rs"]
 mod parsers;
 
@@ -187,6 +268,11 @@ fn every_parser_survives_mutations_of_its_seeds() {
         ("octave", parsers::octave, 3000),
         ("market", parsers::market, 3000),
         ("npy", parsers::npy, 3000),
+        ("word2vec", parsers::word2vec, 2000),
+        ("linbox", parsers::linbox, 2000),
+        ("npz", parsers::npz, 1000),
+        ("safetensors", parsers::safetensors, 2000),
+        ("parquet", parsers::parquet, 2000),
         ("label", parsers::label, 2000),
         ("shares", parsers::shares, 2000),
     ];

@@ -2,19 +2,19 @@
 
 use std::io::{self, Read};
 
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
-use super::ReadOptions;
 use super::error::Fault;
+use super::limits::{MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES};
 use super::memory::{check_spare, try_zeroed};
+use super::options::ReadOptions;
 
+/// The first bytes of a gzip file.
 pub(super) const GZIP_MAGIC: &[u8] = b"\x1F\x8B";
 /// As much of a file's start as [`check_format`] looks at.
 pub(super) const TELLING_BYTES: usize = 512;
-pub(super) const MAX_UNPACKED_BYTES: u64 = 1 << 30;
-/// Anything larger is measured before it is kept, so that refusing it takes little memory.
-const UNMEASURED_BYTES: u64 = 64 << 20;
 
+/// The first bytes of files that are packed in other ways, and the names of those.
 const COMPRESSED: [(&[u8], &str); 10] = [
     (b"\xFD7zXZ\0", "xz"),
     (b"\x28\xB5\x2F\xFD", "zstd"),
@@ -28,8 +28,8 @@ const COMPRESSED: [(&[u8], &str); 10] = [
     (GZIP_MAGIC, "gzip twice"),
 ];
 
-const FOREIGN: [(&[u8], &str); 20] = [
-    (b"PK\x03\x04", "a compressed zip archive, such as .xlsx, .ods or .npz"),
+/// The first bytes of the formats that are not read, and what to call a file of each.
+const FOREIGN: [(&[u8], &str); 19] = [
     (b"PK\x05\x06", "an empty zip archive"),
     (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
     (b"\x89HDF", "an HDF5 file"),
@@ -41,7 +41,7 @@ const FOREIGN: [(&[u8], &str); 20] = [
     (b"X\n\0\0\0", "an R data file"),
     (b"RDX2\n", "an R data file"),
     (b"RDX3\n", "an R data file"),
-    (b"PAR1\x15", "a Parquet file"),
+    (b"GGUF\x03\0", "a GGUF model"),
     (b"ARROW1\0", "an Arrow or Feather file"),
     (b"SQLite format 3\0", "an SQLite database"),
     (b"%PDF-", "a PDF document"),
@@ -68,25 +68,44 @@ pub(super) fn check_format(start: &[u8]) -> Result<(), Fault> {
     among(&FOREIGN).map_or(Ok(()), |format| Err(Fault::ForeignFormat(format)))
 }
 
+/// Unpacks a gzip file. A large one is measured before it is kept, so that refusing it takes little
+/// memory.
 pub(super) fn gunzip(packed: &[u8], options: &ReadOptions) -> Result<Vec<u8>, Fault> {
     let damaged = |error: io::Error| match error.kind() {
         io::ErrorKind::OutOfMemory => Fault::OutOfMemory,
         _ => Fault::DamagedGzip,
     };
-    let mut source = MultiGzDecoder::new(packed).take(MAX_UNPACKED_BYTES + 1);
+    let mut source = Members(GzDecoder::new(packed)).take(MAX_UNPACKED_BYTES + 1);
     let mut start = Vec::new();
-    source.by_ref().take(UNMEASURED_BYTES).read_to_end(&mut start).map_err(damaged)?;
+    source.by_ref().take(SMALL_UNPACKED_BYTES).read_to_end(&mut start).map_err(damaged)?;
     let rest = io::copy(&mut source, &mut io::sink()).map_err(damaged)?;
     if rest == 0 {
         return Ok(start);
     }
     drop(start);
-    let length = UNMEASURED_BYTES + rest;
+    let length = SMALL_UNPACKED_BYTES + rest;
     if length > MAX_UNPACKED_BYTES {
-        return Err(Fault::UnpacksTooFar);
+        return Err(Fault::UnpacksTooFar("gzip"));
     }
     check_spare(length, options)?;
     let mut bytes = try_zeroed(length as usize)?;
-    MultiGzDecoder::new(packed).read_exact(&mut bytes).map_err(damaged)?;
+    Members(GzDecoder::new(packed)).read_exact(&mut bytes).map_err(damaged)?;
     Ok(bytes)
+}
+
+/// The contents of one gzip member after another. As gzip does, it ignores zeros after the last,
+/// which tapes and block devices leave.
+struct Members<'a>(GzDecoder<&'a [u8]>);
+
+impl Read for Members<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let length = self.0.read(buffer)?;
+            let rest = *self.0.get_ref();
+            if length > 0 || buffer.is_empty() || rest.iter().all(|&byte| byte == 0) {
+                return Ok(length);
+            }
+            self.0 = GzDecoder::new(rest);
+        }
+    }
 }

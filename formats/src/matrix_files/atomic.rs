@@ -1,12 +1,14 @@
 //! Replaces a file whole or not at all.
 
-use std::fs::{self, File, Metadata, Permissions};
+use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use rustix::io::Errno;
+use tempfile::TempPath;
 
+use super::access;
 use super::error::{Fault, FileError};
 
 const BUFFER_BYTES: usize = 1 << 18;
@@ -14,25 +16,30 @@ const BUFFER_BYTES: usize = 1 << 18;
 /// Lets `fill` write a temporary file beside `path`, then syncs it and renames it to `path`.
 ///
 /// On failure nothing is left and an existing file is untouched. An existing file keeps its
-/// permissions, owner and group, and a link to one is followed; a new file gets the permissions that
-/// the umask allows.
+/// permissions, ACL, owner and group, and a link to one is followed; a new file gets the permissions
+/// that the umask allows.
 pub fn write_atomically(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), FileError> {
     Draft::beside(path)
-        .and_then(|draft| draft.publish(fill).map_err(Fault::Write))
+        .and_then(|mut draft| {
+            fill(draft.out()).and_then(|()| draft.publish()).map_err(Fault::Write)
+        })
         .map_err(|fault| FileError::new(path, fault))
 }
 
-/// A temporary file, removed when dropped.
+/// A temporary file that is to replace its target. It is removed when dropped.
 pub(super) struct Draft {
-    file: NamedTempFile,
+    out: BufWriter<File>,
+    path: TempPath,
     target: PathBuf,
 }
 
 impl Draft {
-    pub(super) fn beside(path: &Path) -> Result<Self, Fault> {
+    /// Makes an empty draft in the folder of `path`. It fails if the draft could not be renamed to
+    /// `path`, so that no work is done for a file that cannot be delivered.
+    pub fn beside(path: &Path) -> Result<Self, Fault> {
         let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         let ends_in_separator = path.to_string_lossy().ends_with(std::path::is_separator);
         let existing = match fs::metadata(&target) {
@@ -43,8 +50,13 @@ impl Draft {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             Err(error) => return Err(Fault::Write(error)),
         };
-        if !folder_of(&target).is_dir() {
+        let folder = folder_of(&target);
+        if !folder.is_dir() {
             return Err(Fault::MissingFolder);
+        }
+        check_attributes(&target, folder)?;
+        if existing.is_some() {
+            check_removable(&target)?;
         }
         let mut builder = tempfile::Builder::new();
         builder.prefix(".sdmm-").suffix(".tmp");
@@ -52,35 +64,67 @@ impl Draft {
             builder.permissions(Permissions::from_mode(0o666));
         }
         // Only the kind is kept, as the message would name the temporary file.
-        let file = builder
-            .tempfile_in(folder_of(&target))
-            .map_err(|error| Fault::Write(error.kind().into()))?;
+        let draft = builder.tempfile_in(folder).map_err(|error| Fault::Write(error.kind().into()));
+        let (file, path) = draft?.into_parts();
         if let Some(existing) = existing {
-            inherit(file.as_file(), &existing).map_err(Fault::Write)?;
+            access::inherit(&file, &target, &existing).map_err(Fault::Write)?;
         }
-        Ok(Self { file, target })
+        Ok(Self { out: BufWriter::with_capacity(BUFFER_BYTES, file), path, target })
     }
 
-    fn publish(self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
-        let mut out = BufWriter::with_capacity(BUFFER_BYTES, self.file.as_file());
-        fill(&mut out)?;
-        out.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
-        self.file.persist(&self.target).map_err(|failure| failure.error)?;
+    /// Where the content goes.
+    pub fn out(&mut self) -> &mut BufWriter<File> {
+        &mut self.out
+    }
+
+    /// Discards the draft, and fails if its disk or its owner's quota is full.
+    pub fn check_space(self) -> Result<(), Fault> {
+        self.out.get_ref().write_all(b"\n").map_err(Fault::Write)
+    }
+
+    /// Syncs the draft and renames it to its target.
+    pub fn publish(self) -> io::Result<()> {
+        self.out.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
+        self.path.persist(&self.target).map_err(|failure| failure.error)?;
         // The file is whole either way, and not every system can sync a folder.
         let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
         Ok(())
     }
 }
 
-/// Only root may give a file away, but its owner may choose among their own groups.
-fn inherit(file: &File, old: &Metadata) -> io::Result<()> {
-    let has_group = fchown(file, Some(old.uid()), Some(old.gid()))
-        .or_else(|_| fchown(file, None, Some(old.gid())))
-        .is_ok()
-        || file.metadata()?.gid() == old.gid();
-    // What the old group was allowed is not for another, which gets no more than anyone does.
-    let denied = if has_group { 0 } else { 0o070 & !(old.mode() << 3) };
-    file.set_permissions(Permissions::from_mode(old.mode() & !denied))
+/// Refuses the mounts and `chattr` flags that forbid a rename whatever the permissions are.
+#[cfg(target_os = "linux")]
+fn check_attributes(target: &Path, folder: &Path) -> Result<(), Fault> {
+    use rustix::fs::{AtFlags, CWD, StatxAttributes, StatxFlags, statx};
+
+    let has = |path: &Path, wanted| {
+        statx(CWD, path, AtFlags::empty(), StatxFlags::empty())
+            .is_ok_and(|status| status.stx_attributes.intersects(wanted))
+    };
+    let locked = StatxAttributes::IMMUTABLE | StatxAttributes::APPEND;
+    if has(target, StatxAttributes::MOUNT_ROOT) {
+        Err(Fault::MountedFile)
+    } else if has(target, locked) {
+        Err(Fault::Locked("file"))
+    } else if has(folder, locked) {
+        Err(Fault::Locked("folder"))
+    } else {
+        Ok(())
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn check_attributes(_target: &Path, _folder: &Path) -> Result<(), Fault> {
+    Ok(())
+}
+
+/// Refuses a file whose name may not be taken from it, such as another user's in a sticky folder.
+fn check_removable(file: &Path) -> Result<(), Fault> {
+    // `rmdir` never removes a file, but Linux first makes the checks that it makes for a rename.
+    match rustix::fs::rmdir(file) {
+        Err(Errno::PERM) if cfg!(target_os = "linux") => Err(Fault::NotReplaceable),
+        _ => Ok(()),
+    }
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -7,6 +7,7 @@ use super::error::{Fault, Located, Place};
 use super::literal::{Exact, Literal};
 use super::memory::try_zeroed;
 
+/// A matrix's values so far, in the order read.
 pub(super) struct Collector {
     /// Integers, or the bits of floats, so that the change between them needs no second vector.
     words: Vec<i64>,
@@ -17,11 +18,12 @@ pub(super) struct Collector {
     wide: Vec<(usize, BigInt)>,
     /// The first integer that no float holds, which is a fault only if a fraction follows.
     first_overflow: Option<Place>,
+    /// Room to respell a number for the float parser.
     scratch: Vec<u8>,
 }
 
 impl Collector {
-    /// `capacity` bounds the number of values. Callers derive it from the length of the text.
+    /// Makes room for up to `capacity` values, which callers derive from the length of the text.
     pub(super) fn new(capacity: usize, integers_only: bool) -> Result<Self, Fault> {
         Ok(Self {
             words: try_zeroed(capacity.min(MAX_ENTRIES))?,
@@ -68,6 +70,7 @@ impl Collector {
         Ok(())
     }
 
+    /// Adds an integer outside `i64`.
     fn push_wide(&mut self, literal: Literal<'_>, place: Place) -> Result<(), Located> {
         let nearest = literal.to_float(&mut self.scratch);
         if nearest.is_none() {
@@ -77,6 +80,7 @@ impl Collector {
         self.push_word(nearest.map_or(0, float_word))
     }
 
+    /// Rounds the integers so far, in place.
     #[cold]
     fn change_to_floats(&mut self) -> Result<(), Located> {
         if let Some(place) = self.first_overflow {
@@ -92,6 +96,7 @@ impl Collector {
         Ok(())
     }
 
+    /// The values, in the narrowest kind that holds them all.
     pub(super) fn finish(mut self) -> Result<Values, Fault> {
         self.words.truncate(self.len);
         if self.holds_floats {

@@ -10,6 +10,7 @@ use super::error::Fault;
 const RARE_LINE_ENDS: [char; 5] = ['\u{85}', '\u{2028}', '\u{2029}', '\x0B', '\x0C'];
 const DOS_END_OF_FILE: u8 = 0x1A;
 
+/// The text, in the encoding that its byte-order mark gives, or else `name`, or else a guess.
 pub(super) fn decode<'a>(
     bytes: &'a [u8],
     name: Option<&str>,
@@ -49,6 +50,7 @@ pub(super) fn decode<'a>(
     Ok(text)
 }
 
+/// The encoding of this WHATWG label, or of this name in Python.
 fn by_name(name: &str) -> Option<&'static Encoding> {
     let name = name.trim().to_ascii_lowercase();
     let label = match name.as_str() {
@@ -67,7 +69,7 @@ fn by_name(name: &str) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes())
 }
 
-/// A table is mostly ASCII, so in UTF-16 every other byte is mostly zero.
+/// Detects UTF-16 with no byte-order mark. A table is mostly ASCII, so every other byte is mostly zero.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = bytes[..bytes.len().min(4096)].as_chunks::<2>();
     let is_high_byte = |side: usize| {
@@ -80,7 +82,8 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
         .map(|(_, e)| e)
 }
 
-/// Digits and delimiters are the same in every code page, so a wrong guess harms only labels.
+/// Reads what is not UTF-8 as windows-1252. Digits and delimiters are the same in every code
+/// page, so a wrong guess harms only labels.
 fn utf8_or_windows_1252(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {

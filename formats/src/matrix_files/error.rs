@@ -23,6 +23,7 @@ impl FileError {
         Self { path: path.to_owned(), located: located.into(), side: None }
     }
 
+    /// Says which input the file is, so that the cure names that input's own options.
     pub(super) fn of_side(self, side: Option<Side>) -> Self {
         Self { side, ..self }
     }
@@ -67,11 +68,19 @@ impl Problem for FileError {
     }
 }
 
-/// Boxed, so that results stay small in the loops that run once per cell.
+/// A fault and its place. The fault is boxed, so that results stay small in the loops that run once
+/// per cell.
 #[derive(Debug)]
 pub(super) struct Located {
     place: Place,
     fault: Box<Fault>,
+}
+
+impl Located {
+    /// Another fault at the same place.
+    pub(super) fn map_fault(self, change: impl FnOnce(Fault) -> Fault) -> Self {
+        change(*self.fault).at(self.place)
+    }
 }
 
 impl Fault {
@@ -86,7 +95,8 @@ impl From<Fault> for Located {
     }
 }
 
-/// Lines and columns count from 1, as editors do; indices from 0, as NumPy does.
+/// Where in a file a fault is. Lines and columns count from 1, as editors do;
+/// indices from 0, as NumPy does.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Place {
     WholeFile,
@@ -95,6 +105,7 @@ pub(super) enum Place {
     Cell { line: usize, column: usize },
     VectorIndex(usize),
     Index { row: usize, col: usize },
+    RowIndex(usize),
 }
 
 impl Place {
@@ -112,6 +123,7 @@ impl fmt::Display for Place {
             Self::Line(line) => write!(f, ", line {line}"),
             Self::Cell { line, column } => write!(f, ", line {line}, column {column}"),
             Self::VectorIndex(index) => write!(f, ", index [{index}]"),
+            Self::RowIndex(row) => write!(f, ", row index {row}"),
             Self::Index { row, col } => write!(f, ", index [{row}, {col}]"),
         }
     }

@@ -5,13 +5,21 @@ use std::io;
 use sdmm_schemes::Side;
 use sdmm_schemes::problem::Terms;
 
-use super::Selection;
-use super::archive::MAX_UNPACKED_BYTES;
-use super::literal::{MAX_DIGITS, MAX_PADDING_ZEROS};
+use super::limits::{MAX_DIGITS, MAX_PADDING_ZEROS, MAX_PARQUET_GROWTH, MAX_UNPACKED_BYTES};
+use super::options::{Selection, option_for};
 
-/// Columns in one message.
-const MOST_NAMED: usize = 30;
+/// The most columns that one message names.
+const MOST_COLUMNS: usize = 30;
+/// The most arrays that one message names. A model's file has hundreds.
+const MOST_ARRAYS: usize = 1000;
 
+/// The first `most` of these names, each in backquotes.
+fn listed(names: &[String], most: usize) -> String {
+    let more = if names.len() > most { ", and more" } else { "" };
+    format!("`{}`{more}", names.get(..most).unwrap_or(names).join("`, `"))
+}
+
+/// Why a file cannot be read or written. A cure that needs no option is part of the message.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Fault {
     #[error("cannot read the file: {0}; check the path and its permissions")]
@@ -24,7 +32,9 @@ pub(super) enum Fault {
     NoNumbers,
     #[error("the shape is too large, over {limit} entries; check the file, or split the matrix")]
     TooLarge { limit: usize },
-    #[error("this is {0}, which is not read; save the matrix as .csv, .npy or .mtx")]
+    #[error(
+        "this is {0}, which is not read; save the matrix as .csv, .npy, .mtx, .safetensors or .parquet"
+    )]
     ForeignFormat(&'static str),
     #[error("the file is compressed with {0}; unpack it first, or use gzip")]
     Compressed(&'static str),
@@ -33,10 +43,12 @@ pub(super) enum Fault {
     #[error("the gzip data is cut short or damaged; copy or pack the file again")]
     DamagedGzip,
     #[error(
-        "the unpacked file is too large, over the limit of {} GiB for gzip; unpack it first",
-        MAX_UNPACKED_BYTES >> 30
+        "the unpacked file is too large, over the limit of {limit} GiB for {0}; unpack it first",
+        limit = MAX_UNPACKED_BYTES >> 30
     )]
-    UnpacksTooFar,
+    UnpacksTooFar(&'static str),
+    #[error("the zip archive is cut short or damaged; copy or save the file again")]
+    DamagedZip,
     #[error("the encoding is unknown")]
     UnknownEncoding,
     #[error("the text is cut short or is not valid {0}")]
@@ -50,6 +62,16 @@ pub(super) enum Fault {
     NotFinite,
     #[error("the cell is not a number; write it like -1234.5, with no words, units or brackets")]
     NotANumber,
+    #[error(
+        "the cells are lists, not numbers; give each number a column of its own, or save the table \
+         as Parquet, whose lists are read"
+    )]
+    ListCell,
+    #[error(
+        "the cells are `index:value` pairs, as in LIBSVM's sparse form, which is not read; save the \
+         matrix as .mtx or .npz"
+    )]
+    IndexValuePairs,
     #[error("the number's decimal mark is not the one in use")]
     OtherDecimalMark,
     #[error("the value is not an integer; correct it, or read the file as decimals")]
@@ -65,15 +87,15 @@ pub(super) enum Fault {
     OpenQuote,
     #[error("the row has {found} cell(s) where line {model} has {expected}")]
     Ragged { found: usize, expected: usize, model: usize },
-    /// No fault, if the option were `yes`.
+    /// A fault that would be none under a `condition`, which the user can state by giving `option`
+    /// this `value`.
     #[error("{cause}")]
-    Unless { cause: Box<Fault>, option: &'static str, condition: &'static str },
+    Unless { cause: Box<Fault>, option: &'static str, value: String, condition: &'static str },
     #[error("the first column mixes text and numbers")]
     MixedLabels,
     #[error(
-        "the cell is not a number: there are words in the column(s) `{}`{}",
-        .names.get(..MOST_NAMED).unwrap_or(.names).join("`, `"),
-        if .names.len() > MOST_NAMED { ", and more" } else { "" }
+        "the cell is not a number: there are words in the column(s) {}",
+        listed(.names, MOST_COLUMNS)
     )]
     ColumnsOfWords { names: Vec<String>, selection: Selection },
     #[error("this comment starts {0}, which is not a part of the table; give it a file of its own")]
@@ -112,7 +134,7 @@ pub(super) enum Fault {
     #[error("this is not a whole, valid .npy header; save the array again with numpy.save")]
     NpyHeader,
     #[error("the array holds {0}; convert it to an integer, float or bool type")]
-    NpyType(&'static str),
+    ArrayType(&'static str),
     #[error(
         "the array holds long doubles that may be in a layout other than x86's; save it as float64"
     )]
@@ -123,9 +145,45 @@ pub(super) enum Fault {
         "the file is truncated: its header claims {claimed} bytes of data and {found} follow; \
          copy or save it again"
     )]
-    NpyTruncated { claimed: u64, found: u64 },
+    Truncated { claimed: u64, found: u64 },
     #[error("{0} bytes follow the array; save one array to a file")]
-    NpyTrailingBytes(u64),
+    TrailingBytes(u64),
+    #[error("this is not a whole, valid safetensors header; copy or save the file again")]
+    SafetensorsHeader,
+    #[error("the file has {} arrays: {}", .0.len(), listed(.0, MOST_ARRAYS))]
+    SeveralArrays(Vec<String>),
+    #[error("there is no array `{name}`: the file has {}", listed(.names, MOST_ARRAYS))]
+    NoSuchArray { name: String, names: Vec<String> },
+    #[error(
+        "the arrays of this sparse matrix do not fit together; save it again with \
+         scipy.sparse.save_npz"
+    )]
+    DamagedSparse,
+
+    #[error("the Parquet file is cut short or damaged; copy or save it again")]
+    DamagedParquet,
+    #[error(
+        "the unpacked file is too large, at over {MAX_PARQUET_GROWTH} times its size; check the \
+         file, or save the matrix as .npy"
+    )]
+    ParquetUnpacksTooFar,
+    #[error("there are no numbers in the column(s) {}", listed(.names, MOST_COLUMNS))]
+    ColumnsOfOtherTypes { names: Vec<String>, selection: Selection },
+    #[error(
+        "the column `{0}` holds lists, so it is a matrix by itself, but there are other columns"
+    )]
+    ListsAmongOthers(String),
+    #[error("in the column `{name}`, {cause}")]
+    InColumn { name: String, cause: Box<Fault> },
+    #[error("the value is null; fill it in, or remove its row or column")]
+    Null,
+    #[error("the list is null or empty, or has a null in it; fill it in, or remove its row")]
+    NullInList,
+    #[error(
+        "the lists are ragged: this one has {found} number(s) where the first has {expected}; make \
+         them equally long"
+    )]
+    RaggedList { found: usize, expected: usize },
 
     #[error("expected {0}; correct this line")]
     Expected(&'static str),
@@ -143,11 +201,13 @@ pub(super) enum Fault {
     MirroredEntry,
     #[error("Octave's type `{0}` is not read; save a real matrix, such as `full(real(A))`")]
     OctaveType(String),
-    #[error(
-        "the Octave file has more than one variable (`{}`); save each to a file of its own",
-        .0.join("`, `")
-    )]
+    #[error("the Octave file has more than one variable ({})", listed(.0, MOST_ARRAYS))]
     SeveralVariables(Vec<String>),
+    #[error(
+        "the file is truncated: a sparse matrix in LinBox's form ends with `0 0 0`; copy or save it \
+         again"
+    )]
+    LinboxTruncated,
 
     #[error("the extension names no output format; use .csv, .tsv, .txt, .npy or .mtx")]
     UnknownExtension,
@@ -157,6 +217,21 @@ pub(super) enum Fault {
     NotAFile,
     #[error("the file is read-only; make it writable, or choose another path")]
     ReadOnly,
+    #[error(
+        "the file is a mount point, so it cannot be replaced; mount its folder instead, or choose \
+         another path"
+    )]
+    MountedFile,
+    #[error(
+        "the {0} is immutable or append-only, so the file cannot be put in place; clear that flag \
+         with chattr, or choose another path"
+    )]
+    Locked(&'static str),
+    #[error(
+        "the file cannot be replaced: it is another user's, in a folder with the sticky bit; have \
+         it removed, or choose another path"
+    )]
+    NotReplaceable,
     #[error("this format holds only integers that fit one 64-bit type; write .csv, .tsv or .txt")]
     IntegersTooWide,
     #[error("there are {found} labels for {expected} {axis}; give one for each, or none")]
@@ -166,8 +241,20 @@ pub(super) enum Fault {
 }
 
 impl Fault {
+    /// Adds the advice to give `option` this `value`, if a condition holds that only the user knows.
+    pub(super) fn unless(
+        self,
+        option: &'static str,
+        value: impl ToString,
+        condition: &'static str,
+    ) -> Self {
+        Self::Unless { cause: Box::new(self), option, value: value.to_string(), condition }
+    }
+
+    /// What to do, where that takes an option. `side` is the input that the file is, if that has
+    /// options of its own.
     pub(super) fn cure(&self, terms: &dyn Terms, side: Option<Side>) -> Option<String> {
-        let own = |name: &str| side.map_or(name.into(), |s| format!("{name}_{s}").to_lowercase());
+        let own = |name: &str| option_for(name, side);
         let yes = |name| terms.setting(&own(name), &"yes");
         let either = |name| format!("pass {} or {}", yes(name), terms.setting(&own(name), &"no"));
         let [point, comma] = ["point", "comma"].map(|mark| terms.setting("decimal", &mark));
@@ -189,14 +276,29 @@ impl Fault {
                 "make the rows equally long, or pass {delimiter} or {comma} if they were split \
                  wrongly"
             ),
-            Self::Unless { cause, option, condition } => {
+            Self::Unless { cause, option, value, condition } => {
                 let first = cause.cure(terms, side).map_or(String::new(), |cure| cure + "; ");
-                format!("{first}or pass {} if {condition}", yes(option))
+                format!("{first}or pass {} if {condition}", terms.setting(&own(option), value))
             }
             Self::MixedLabels => {
                 format!("correct it, or pass {} if it holds labels", yes("labels"))
             }
-            Self::ColumnsOfWords { names, selection } => {
+            Self::SeveralArrays(_) | Self::SeveralVariables(_) => {
+                format!("name one with {}", terms.option(&own("array")))
+            }
+            Self::NoSuchArray { .. } => {
+                format!("name one of those with {}", terms.option(&own("array")))
+            }
+            Self::ListsAmongOthers(name) => format!(
+                "read it alone with {}, or leave it out with {}",
+                terms.setting(&own("columns"), name),
+                terms.option(&own("drop"))
+            ),
+            Self::OpenQuote => {
+                format!("or pass {} if it is an ordinary character", terms.setting("quotes", &"no"))
+            }
+            Self::ColumnsOfWords { names, selection }
+            | Self::ColumnsOfOtherTypes { names, selection } => {
                 let dropped = match selection {
                     Selection::All => &[][..],
                     Selection::Without(dropped) => dropped,
@@ -204,7 +306,7 @@ impl Fault {
                         return Some(format!("take them out of {}", terms.option(&own("columns"))));
                     }
                 };
-                if names.len() > MOST_NAMED {
+                if names.len() > MOST_COLUMNS {
                     let columns = terms.option(&own("columns"));
                     return Some(format!("correct them, or name those of numbers with {columns}"));
                 }

@@ -1,5 +1,5 @@
-//! Entries listed line by line under a header that gives their shape, as Matrix Market and Octave
-//! files have them. They are expanded into a dense matrix.
+//! Entries listed line by line under a header that gives their shape, as Matrix Market, Octave
+//! and LinBox files have them. They are expanded into a dense matrix.
 
 use std::collections::BTreeMap;
 use std::ops::Neg;
@@ -7,27 +7,26 @@ use std::ops::Neg;
 use num_bigint::BigInt;
 use sdmm_phases::numbers::{NumberMatrix, Values};
 
-use super::ReadOptions;
+use super::cell::plain_number;
 use super::collector::Collector;
 use super::error::{Fault, Located, Place};
 use super::literal::{Exact, ExactSum, Literal};
-use super::memory::{check_spare, entry_count, try_zeroed};
-use super::table::{fault_of, respell};
-
-/// Lower than for other files, as here a few bytes can claim any shape: 2^28 words.
-const MAX_EXPANDED_BYTES: usize = 1 << 31;
+use super::memory::{check_expansion, check_spare, entry_count, try_zeroed};
+use super::options::ReadOptions;
 
 /// A row and a column, from 0.
 type Position = (usize, usize);
 /// A line's number and its text.
 pub(super) type NumberedLine<'a> = (usize, &'a str);
 
+/// The order in which entries are listed.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Order {
     /// One entry on a line, column after column.
     Columns,
     /// One row on a line.
     Rows,
+    /// One entry of the diagonal on a line.
     Diagonal,
     /// So many lines, each with a row, a column and a value.
     Coordinates(usize),
@@ -35,14 +34,36 @@ pub(super) enum Order {
     Permutation,
 }
 
+/// What the listed values are.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Content {
-    Real,
+    /// 64-bit floats, each written with enough digits to tell it from the others.
+    Double,
+    /// 32-bit floats, written likewise.
+    Single,
+    /// Numbers that mean just what is written.
+    Exact,
+    /// Integers; a fraction is refused.
     Integer,
     /// No value is written, and each is 1.
     Pattern,
 }
 
+impl Content {
+    /// The literal or, if it stands for a whole float with other digits, that float's, in `digits`.
+    #[inline]
+    fn meant<'a>(self, literal: Literal<'a>, digits: &'a mut String) -> Literal<'a> {
+        if !matches!(self, Self::Double | Self::Single) || !literal.may_be_shortened() {
+            return literal;
+        }
+        let Some(double) = literal.to_float(&mut Vec::new()) else { return literal };
+        *digits =
+            format!("{:.0}", if self == Self::Single { (double as f32).into() } else { double });
+        Literal::parse(digits.as_bytes()).unwrap_or(literal)
+    }
+}
+
+/// How the entries above the diagonal follow from those below it, which alone are then listed.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Symmetry {
     General,
@@ -50,6 +71,7 @@ pub(super) enum Symmetry {
     Skew,
 }
 
+/// What a header says of the entries that follow it.
 #[derive(Clone, Copy)]
 pub(super) struct Listing {
     pub rows: usize,
@@ -65,14 +87,15 @@ pub(super) fn numbered_lines(text: &str) -> impl Iterator<Item = NumberedLine<'_
     (1..).zip(lines.map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
-/// Saturates, so that a huge count is refused as huge.
+/// Parses bare digits. It saturates, so that a huge count is refused as huge.
 pub(super) fn parse_count(word: &str) -> Option<usize> {
     let is_number = !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit());
     is_number.then(|| word.parse().unwrap_or(usize::MAX))
 }
 
 impl Listing {
-    /// `lines` follow the header, which ends on `header_line` of a file of `file_bytes`.
+    /// Reads the matrix from the `lines` that follow the header, which ends on `header_line` of a file
+    /// of `file_bytes`.
     pub fn read<'a>(
         &self,
         lines: impl Iterator<Item = NumberedLine<'a>> + Clone,
@@ -83,8 +106,10 @@ impl Listing {
     ) -> Result<NumberMatrix, Located> {
         let listed = self.count(file_bytes).map_err(|fault| fault.at(Place::Line(header_line)))?;
         let integers_only = options.integers_only || self.content == Content::Integer;
-        let (mut collector, mut positions) = (Collector::new(listed, integers_only)?, Vec::new());
-        let (mut taken, mut sums) = (Taken::new(self)?, BTreeMap::new());
+        let mut collector = Collector::new(listed, integers_only)?;
+        let mut positions = Vec::new();
+        let mut taken = Taken::new(self)?;
+        let mut sums = BTreeMap::new();
         self.for_each(lines.clone(), listed, header_line, |position, literal, place| {
             if let Some(position) = position {
                 if !taken.insert(position).map_err(|fault| fault.at(place.line()))? {
@@ -97,7 +122,8 @@ impl Listing {
         if !sums.is_empty() {
             notes.push(format!("summed the entries at {} repeated coordinate(s)", sums.len()));
             // Again from the text, since a sum of floats can lose every digit.
-            (collector, positions) = (Collector::new(listed, integers_only)?, Vec::new());
+            collector = Collector::new(listed, integers_only)?;
+            positions.clear();
             self.for_each(lines, listed, header_line, |position, literal, place| {
                 if let Some((sum, _)) = position.and_then(|position| sums.get_mut(&position)) {
                     return sum.add(literal).ok_or_else(|| Fault::TooManyDigits.at(place));
@@ -120,7 +146,7 @@ impl Listing {
     fn count(&self, file_bytes: usize) -> Result<usize, Fault> {
         let all = entry_count(self.rows, self.cols)?;
         if !matches!(self.order, Order::Columns | Order::Rows) {
-            self.check_expansion::<u64>()?;
+            check_expansion::<u64>(all)?;
         }
         if self.symmetry != Symmetry::General && self.rows != self.cols {
             return Err(Fault::Expected("a square size, as the banner declares a symmetry"));
@@ -136,11 +162,6 @@ impl Listing {
         if listed > file_bytes / 2 { Err(Fault::TooFewEntries(listed)) } else { Ok(listed) }
     }
 
-    fn check_expansion<T>(&self) -> Result<(), Fault> {
-        let limit = MAX_EXPANDED_BYTES / size_of::<T>();
-        if self.rows * self.cols > limit { Err(Fault::TooLarge { limit }) } else { Ok(()) }
-    }
-
     /// Visits each entry, with its position if the line gives that.
     fn for_each<'a>(
         &self,
@@ -151,6 +172,7 @@ impl Listing {
     ) -> Result<(), Located> {
         let per_line = if self.order == Order::Rows { self.cols } else { 1 };
         let mut plain = Vec::new();
+        let mut digits = String::new();
         for index in 0..listed / per_line {
             let truncated = || Fault::TooFewEntries(listed).at(Place::Line(last_line));
             let (line, text) = lines.next().ok_or_else(truncated)?;
@@ -159,7 +181,11 @@ impl Listing {
             if self.order == Order::Columns
                 && let Some(literal) = Literal::parse(text.as_bytes())
             {
-                visit(None, literal, Place::Cell { line, column: 1 })?;
+                visit(
+                    None,
+                    self.content.meant(literal, &mut digits),
+                    Place::Cell { line, column: 1 },
+                )?;
                 continue;
             }
             let mut words = text.split_whitespace();
@@ -169,18 +195,14 @@ impl Listing {
                 let place = Place::Cell { line, column };
                 let word = if self.content == Content::Pattern { Some("1") } else { words.next() };
                 let word = word.ok_or_else(|| Fault::Expected("a value").at(place))?;
-                let literal = Literal::parse(word.as_bytes())
-                    .or_else(|| {
-                        respell(word, b'.', &mut plain).filter(|n| !n.grouped).map(|n| n.literal)
-                    })
-                    .ok_or_else(|| fault_of(word).at(place))?;
+                let literal = plain_number(word, &mut plain).map_err(|fault| fault.at(place))?;
                 if self.symmetry == Symmetry::Skew
                     && position.is_some_and(|(row, col)| row == col)
                     && !matches!(literal.exact(), Exact::Word(0))
                 {
                     return Err(Fault::Expected("zero on a skew-symmetric diagonal").at(place));
                 }
-                visit(position, literal, place)?;
+                visit(position, self.content.meant(literal, &mut digits), place)?;
             }
             if words.next().is_some() {
                 return Err(Fault::Expected("fewer values on the line").at(Place::Line(line)));
@@ -190,6 +212,7 @@ impl Listing {
         lines.next().map_or(Ok(()), |(line, _)| Err(extra.at(Place::Line(line))))
     }
 
+    /// Takes an entry's position from the start of its line, in the orders that write it there.
     fn position<'w>(
         &self,
         line_index: usize,
@@ -206,6 +229,7 @@ impl Listing {
         })
     }
 
+    /// The dense matrix of the listed `values`. `written` has their positions, if the lines gave those.
     fn expand(
         &self,
         values: Values,
@@ -237,6 +261,7 @@ impl Listing {
         })
     }
 
+    /// Puts each value at its position, and at its mirror image if there is a symmetry.
     fn scatter<T: Clone + Default + Neg<Output = T>>(
         &self,
         values: Vec<T>,
@@ -245,7 +270,7 @@ impl Listing {
     ) -> Result<Vec<T>, Fault> {
         let Self { rows, cols, .. } = *self;
         if self.order != Order::Columns {
-            self.check_expansion::<T>()?;
+            check_expansion::<T>(rows * cols)?;
         }
         check_spare((rows * cols * size_of::<T>()) as u64, options)?;
         let mut dense = try_zeroed(rows * cols)?;
@@ -274,7 +299,7 @@ impl<'a> Taken<'a> {
         Ok(Self { listing, bits: try_zeroed(count.div_ceil(8))? })
     }
 
-    /// Whether the position is new.
+    /// Marks a position as used, and returns whether it is new.
     fn insert(&mut self, (row, col): Position) -> Result<bool, Fault> {
         let Listing { cols, symmetry, .. } = *self.listing;
         let is_set = |index: usize| self.bits[index / 8] >> (index % 8) & 1 == 1;

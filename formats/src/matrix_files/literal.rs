@@ -4,16 +4,15 @@ use std::fmt;
 
 use num_bigint::{BigInt, BigUint, Sign};
 
-/// The most digits that an integer may have. Conversion time is quadratic in this.
-pub(super) const MAX_DIGITS: usize = 10_000;
-/// The most zeros that an exponent may add, so that a short cell cannot take much memory.
-pub(super) const MAX_PADDING_ZEROS: i64 = 1000;
+use super::limits::{MAX_DIGITS, MAX_PADDING_ZEROS};
+
 /// A decimal mark that matches nothing, as UTF-8 never has this byte.
 pub(super) const NO_MARK: u8 = 0xFF;
 
-/// Any number with this many digits fits a `u64`.
+/// The most digits that always fit a `u64`.
 const WORD_DIGITS: usize = 19;
-/// Beyond any file's length, so that a capped exponent still outweighs every digit written.
+/// The largest exponent that is kept. It is beyond any file's length, so that it still outweighs
+/// every digit written.
 const EXPONENT_CAP: i64 = 1 << 50;
 
 /// `[sign] digits [mark digits] [e [sign] digits]`, with a digit on at least one side of the mark.
@@ -27,11 +26,14 @@ pub(super) struct Literal<'a> {
     mark: u8,
 }
 
+/// What a literal is, when it is read with nothing rounded.
 pub(super) enum Exact {
+    /// An integer that fits an `i64`.
     Word(i64),
     /// An integer outside `i64`.
     Wide,
     Fraction,
+    /// An integer past the limits on digits.
     TooLong,
 }
 
@@ -41,7 +43,8 @@ pub(super) enum Exact {
 pub(super) fn short_integer(bytes: &[u8]) -> Option<(i64, usize)> {
     let negative = *bytes.first()? == b'-';
     let start = usize::from(negative);
-    let (mut end, mut magnitude) = (start, 0u64);
+    let mut end = start;
+    let mut magnitude = 0u64;
     while let Some(digit @ 0..=9) = bytes.get(end).map(|byte| byte.wrapping_sub(b'0')) {
         magnitude = magnitude.wrapping_mul(10).wrapping_add(digit.into());
         end += 1;
@@ -137,6 +140,17 @@ impl<'a> Literal<'a> {
         (BigInt::from_biguint(sign, magnitude), power)
     }
 
+    /// Whether this may be a whole float that was written with too few digits to be exact, as 2^60
+    /// is in `1.152921504606847e+18`. A number in bare digits is taken at its word.
+    #[inline]
+    pub(super) fn may_be_shortened(&self) -> bool {
+        /// Every integer of this many digits is exactly a 32-bit float.
+        const EXACT_DIGITS: i64 = 7;
+        self.whole.len() as i64 + self.exponent > EXACT_DIGITS
+            && self.text.len() > self.whole.len() + 1
+            && matches!(self.exact(), Exact::Word(_) | Exact::Wide)
+    }
+
     /// The nearest float, unless that is infinite.
     #[inline]
     pub(super) fn to_float(self, scratch: &mut Vec<u8>) -> Option<f64> {
@@ -152,6 +166,7 @@ impl<'a> Literal<'a> {
         scratch
     }
 
+    /// Converts a very long literal, after moving its point to the first digit that is not zero.
     #[cold]
     fn long_to_float(&self) -> Option<f64> {
         let (high, low, power) = self.significand();
@@ -170,7 +185,7 @@ pub(super) struct ExactSum {
 }
 
 impl ExactSum {
-    /// `None` if the literal's digits reach too far from the decimal mark.
+    /// Adds a literal, or returns `None` if its digits reach too far from the decimal mark.
     pub(super) fn add(&mut self, literal: Literal<'_>) -> Option<()> {
         let (high, low, power) = literal.significand();
         let length = high.len() + low.len();
@@ -212,6 +227,7 @@ fn split_digits(bytes: &[u8]) -> (&[u8], &[u8]) {
     bytes.split_at(bytes.iter().take_while(|byte| byte.is_ascii_digit()).count())
 }
 
+/// `value` with these digits written after it.
 fn append(value: u64, digits: &[u8]) -> u64 {
     digits.iter().fold(value, |value, digit| value * 10 + u64::from(digit - b'0'))
 }

@@ -1,63 +1,45 @@
-//! Matrices in text tables and in NumPy, Matrix Market and Octave files. `docs/files.md` has the rules.
+//! Matrices in files: text tables, NumPy, safetensors, Parquet, Matrix Market, Octave, word2vec and
+//! LinBox. `docs/files.md` has the rules.
 
+mod access;
 mod archive;
+mod array;
 mod atomic;
+mod bands;
+mod cell;
 mod collector;
+mod doubt;
 mod encoding;
 mod error;
 mod fault;
+mod format;
 mod input;
+mod limits;
+mod linbox;
 mod listing;
 mod literal;
 mod market;
+mod matrix_file;
 mod memory;
 mod npy;
+mod npz;
 mod octave;
 mod options;
 mod output;
+mod parquet;
+mod safetensors;
 mod selection;
+mod source;
 mod table;
-
-use std::fmt;
-
-use sdmm_phases::numbers::NumberMatrix;
+mod value;
+mod word2vec;
 
 pub use atomic::write_atomically;
+pub use bands::BandReader;
+pub use doubt::Doubt;
 pub use error::FileError;
+pub use format::OutputFormat;
 pub use input::{parse, read};
-pub use npy::NpyBands;
-pub use options::{DecimalMark, Presence, ReadOptions, parse_delimiter};
-pub use output::{OutputFormat, check_output, write};
-pub use selection::Selection;
-
-/// A matrix, and what else its file held.
-#[derive(Clone, Debug)]
-pub struct MatrixFile {
-    pub matrix: NumberMatrix,
-    pub labels: Labels,
-    /// What was skipped or assumed, one short line each. Empty for a clean file.
-    pub notes: Vec<String>,
-    /// The file was a 1-D array, read as one column.
-    pub is_vector: bool,
-}
-
-impl From<NumberMatrix> for MatrixFile {
-    fn from(matrix: NumberMatrix) -> Self {
-        Self { matrix, labels: Labels::default(), notes: vec![], is_vector: false }
-    }
-}
-
-/// The names of the rows and of the columns.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub struct Labels {
-    pub rows: Option<Vec<String>>,
-    pub cols: Option<Vec<String>>,
-}
-
-// Labels are part of the input, and may name people.
-impl fmt::Debug for Labels {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let count = |names: &Option<Vec<String>>| names.as_ref().map_or(0, Vec::len);
-        write!(f, "Labels({} rows, {} columns, text hidden)", count(&self.rows), count(&self.cols))
-    }
-}
+pub use matrix_file::{Labels, MatrixFile};
+pub use options::{DecimalMark, Presence, ReadOptions, Selection, parse_delimiter};
+pub use output::{BandWriter, check_output, write};

@@ -1,10 +1,14 @@
 //! The text files of Octave's `save`, whose comments say what the numbers below them mean.
 
+use std::ops::Range;
+
 use super::error::{Fault, Located, Place};
 use super::listing::{
     Content, Listing, NumberedLine, Order, Symmetry, numbered_lines, parse_count,
 };
-use super::{MatrixFile, ReadOptions};
+use super::matrix_file::MatrixFile;
+use super::options::ReadOptions;
+use super::selection::choose_array;
 
 /// The name of each of Octave's types ends in one of these.
 const TYPE_ENDINGS: [&str; 13] = [
@@ -35,13 +39,16 @@ pub(super) fn has_header(text: &str) -> bool {
     }
 }
 
+/// Reads the file's only variable, or the one that the options name.
 pub(super) fn read(
     text: &str,
     options: &ReadOptions,
     mut notes: Vec<String>,
 ) -> Result<MatrixFile, Located> {
+    let chosen = lines_of_variable(text, options)?;
+    let variable = numbered_lines(text).filter(|(line, _)| chosen.contains(line));
     let is_comment = |(_, line): &NumberedLine| line.starts_with(['#', '%']);
-    let comments = numbered_lines(text).filter(is_comment);
+    let comments = variable.clone().filter(is_comment);
     let settings: Vec<_> = comments.filter_map(|(at, line)| Some((at, setting(line)?))).collect();
     let all = |wanted| settings.iter().filter(move |(_, (key, _))| *key == wanted);
     let value = |key| all(key).next().map(|(_, (_, value))| *value);
@@ -51,11 +58,11 @@ pub(super) fn read(
     let unsupported = || Fault::OctaveType(shown(name)).at(Place::Line(type_line));
     let form = form_of(name).ok_or_else(unsupported)?;
     if let Some((line, _)) = all("type").nth(1) {
-        let names = all("name").take(4).map(|(_, (_, name))| shown(name)).collect();
+        let names = all("name").map(|(_, (_, name))| shown(name)).collect();
         return Err(Fault::SeveralVariables(names).at(Place::Line(*line)));
     }
 
-    let mut lines = numbered_lines(text).filter(|line| !is_comment(line));
+    let mut lines = variable.filter(|line| !is_comment(line));
     let expected = |what| Fault::Expected(what).at(Place::Line(type_line));
     let count = |key, what| value(key).and_then(parse_count).ok_or_else(|| expected(what));
     let sized = |order| {
@@ -88,7 +95,12 @@ pub(super) fn read(
             }
         }
     };
-    let content = if order == Order::Permutation { Content::Pattern } else { Content::Real };
+    let content = match order {
+        Order::Permutation => Content::Pattern,
+        _ if name.contains("float") => Content::Single,
+        _ if name.contains("int") => Content::Exact,
+        _ => Content::Double,
+    };
     let listing = Listing { rows, cols, order, content, symmetry: Symmetry::General };
     let mut matrix = listing.read(lines, type_line, text.len(), options, &mut notes)?;
     match (order, value("orient")) {
@@ -99,6 +111,24 @@ pub(super) fn read(
         _ => {}
     }
     Ok(MatrixFile { notes, ..matrix.into() })
+}
+
+/// The numbers of the lines of the variable that the options name, or else of all lines.
+fn lines_of_variable(text: &str, options: &ReadOptions) -> Result<Range<usize>, Fault> {
+    if options.array.is_none() {
+        return Ok(0..usize::MAX);
+    }
+    let name_on = |(line, text)| match setting(text)? {
+        ("name", name) => Some((line, name.to_owned())),
+        _ => None,
+    };
+    let (starts, names): (Vec<_>, Vec<_>) = numbered_lines(text).filter_map(name_on).unzip();
+    let chosen = choose_array(&names, options)?;
+    // A struct's fields are written as variables are, and may have their names.
+    match (0..names.len()).filter(|&index| names[index] == chosen).collect::<Vec<_>>()[..] {
+        [index] => Ok(starts[index]..starts.get(index + 1).copied().unwrap_or(usize::MAX)),
+        _ => Err(Fault::Expected("a name that only one variable or field has")),
+    }
 }
 
 /// The type without its scope and precision, if it is one that is read.

@@ -1,52 +1,23 @@
 //! Checks that a matrix suits a format, and hands it to that format's writer.
 
-use std::io::{self, Write};
-use std::path::Path;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
 
-use num_traits::ToPrimitive;
 use sdmm_phases::numbers::{NumberMatrix, Values};
 
-use super::atomic::{Draft, write_atomically};
+use super::atomic::Draft;
 use super::error::{Fault, FileError, Located, Place};
-use super::{Labels, market, npy, table};
-
-/// The formats that can be written, each chosen by its extension.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OutputFormat {
-    /// `.csv`
-    Csv,
-    /// `.tsv`
-    Tsv,
-    /// `.txt`, separated by spaces
-    Text,
-    /// `.npy`
-    Npy,
-    /// `.mtx`
-    MatrixMarket,
-}
-
-impl OutputFormat {
-    /// False for the formats whose integers NumPy and SciPy read into 64 bits.
-    pub fn holds_any_integer(self) -> bool {
-        !matches!(self, Self::Npy | Self::MatrixMarket)
-    }
-
-    pub(super) fn of(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "csv" => Some(Self::Csv),
-            "tsv" => Some(Self::Tsv),
-            "txt" => Some(Self::Text),
-            "npy" => Some(Self::Npy),
-            "mtx" => Some(Self::MatrixMarket),
-            _ => None,
-        }
-    }
-}
+use super::format::OutputFormat;
+use super::matrix_file::Labels;
+use super::table::TableWriter;
+use super::value::{WordSurvey, first_not_finite};
+use super::{market, npy};
 
 /// Checks that a result could be written to `path`, and leaves nothing behind.
 pub fn check_output(path: &Path) -> Result<OutputFormat, FileError> {
     Draft::beside(path)
-        .and_then(|_| OutputFormat::of(path).ok_or(Fault::UnknownExtension))
+        .and_then(Draft::check_space)
+        .and_then(|()| OutputFormat::of(path).ok_or(Fault::UnknownExtension))
         .map_err(|fault| FileError::new(path, fault))
 }
 
@@ -59,74 +30,130 @@ pub fn write(
     labels: &Labels,
     as_vector: bool,
 ) -> Result<(), FileError> {
-    let refuse = |fault| FileError::new(path, fault);
-    let format = OutputFormat::of(path).ok_or(Fault::UnknownExtension).map_err(refuse)?;
-    check_content(matrix, labels).map_err(|problem| FileError::new(path, problem))?;
-    let delimiter = match format {
-        OutputFormat::Csv => b',',
-        OutputFormat::Tsv => b'\t',
-        OutputFormat::Text => b' ',
-        OutputFormat::Npy if as_vector && matrix.rows() > 1 && matrix.cols() > 1 => {
-            return Err(refuse(Fault::NotAVector));
+    let mut writer = BandWriter::create(path, matrix.rows(), matrix.cols(), labels)?;
+    if as_vector && let Encoder::Npy { shape } = &mut writer.encoder {
+        if matrix.rows() > 1 && matrix.cols() > 1 {
+            return Err(FileError::new(path, Fault::NotAVector));
         }
-        OutputFormat::Npy => {
-            let word = WordType::of(matrix.values()).map_err(refuse)?;
-            return write_atomically(path, |out| npy::write(out, matrix, word, as_vector));
-        }
-        OutputFormat::MatrixMarket => {
-            let word = WordType::of(matrix.values()).map_err(refuse)?;
-            return write_atomically(path, |out| market::write(out, matrix, word));
-        }
-    };
-    write_atomically(path, |out| table::write(out, matrix, labels, delimiter))
-}
-
-fn check_content(matrix: &NumberMatrix, labels: &Labels) -> Result<(), Located> {
-    let (rows, cols) = (matrix.rows(), matrix.cols());
-    for (names, expected, axis) in [(&labels.rows, rows, "rows"), (&labels.cols, cols, "columns")] {
-        if let Some(found) = names.as_ref().map(Vec::len).filter(|&found| found != expected) {
-            return Err(Fault::LabelCount { found, expected, axis }.into());
-        }
+        *shape = vec![matrix.rows() * matrix.cols()];
     }
-    if let Values::Float(values) = matrix.widened().values()
-        && let Some(index) = npy::first_not_finite(values)
-    {
-        return Err(Fault::NotFinite.at(Place::Index { row: index / cols, col: index % cols }));
-    }
-    Ok(())
+    writer.push(matrix)?;
+    writer.finish()
 }
 
-/// The 64-bit type that holds every value of a matrix.
-#[derive(Clone, Copy)]
-pub(super) enum WordType {
-    Signed,
-    Unsigned,
-    Float,
+/// Writes a matrix from top to bottom, a band of whole rows at a time, in the format that the
+/// extension names. The file appears when it is finished, and dropping the writer leaves nothing.
+pub struct BandWriter<'a> {
+    path: PathBuf,
+    draft: Draft,
+    encoder: Encoder<'a>,
+    words: WordSurvey,
+    rows: usize,
+    cols: usize,
+    rows_written: usize,
 }
 
-impl WordType {
-    fn of(values: &Values) -> Result<Self, Fault> {
-        match values {
-            Values::Signed(_) | Values::Int8(_) => Ok(Self::Signed),
-            Values::Unsigned(_) => Ok(Self::Unsigned),
-            Values::Float(_) | Values::Float32(_) => Ok(Self::Float),
-            Values::Big(all) if all.iter().all(|v| v.to_i64().is_some()) => Ok(Self::Signed),
-            Values::Big(all) if all.iter().all(|v| v.to_u64().is_some()) => Ok(Self::Unsigned),
-            Values::Big(_) => Err(Fault::IntegersTooWide),
+/// What each format keeps between bands.
+enum Encoder<'a> {
+    Table(TableWriter<'a>),
+    Npy {
+        shape: Vec<usize>,
+    },
+    /// The format lists columns, so the bands wait in memory.
+    Market(Vec<NumberMatrix>),
+}
+
+impl<'a> BandWriter<'a> {
+    /// Starts a matrix of this shape. Only text tables hold `labels`.
+    pub fn create(
+        path: &Path,
+        rows: usize,
+        cols: usize,
+        labels: &'a Labels,
+    ) -> Result<Self, FileError> {
+        let refuse = |fault| FileError::new(path, fault);
+        let format = OutputFormat::of(path).ok_or(Fault::UnknownExtension).map_err(refuse)?;
+        check_label_count(&labels.rows, rows, "rows").map_err(refuse)?;
+        check_label_count(&labels.cols, cols, "columns").map_err(refuse)?;
+        let table = |delimiter| Encoder::Table(TableWriter { labels, delimiter, rows });
+        let encoder = match format {
+            OutputFormat::Csv => table(b','),
+            OutputFormat::Tsv => table(b'\t'),
+            OutputFormat::Text => table(b' '),
+            OutputFormat::Npy => Encoder::Npy { shape: vec![rows, cols] },
+            OutputFormat::MatrixMarket => Encoder::Market(vec![]),
+        };
+        let mut draft = Draft::beside(path).map_err(refuse)?;
+        match &encoder {
+            Encoder::Table(table) => table.write_header(draft.out()),
+            Encoder::Npy { .. } => npy::leave_room_for_header(draft.out()),
+            Encoder::Market(_) => Ok(()),
         }
+        .map_err(|error| refuse(Fault::Write(error)))?;
+        let words = WordSurvey::default();
+        Ok(Self { path: path.to_owned(), draft, encoder, words, rows, cols, rows_written: 0 })
+    }
+
+    /// Adds the next rows. The bands of one matrix must be all integers or all floats.
+    pub fn push(&mut self, band: &NumberMatrix) -> Result<(), FileError> {
+        assert!(band.cols() == self.cols && self.rows_written + band.rows() <= self.rows);
+        self.encode(band).map_err(|fault| FileError::new(&self.path, fault))?;
+        self.rows_written += band.rows();
+        Ok(())
+    }
+
+    fn encode(&mut self, band: &NumberMatrix) -> Result<(), Located> {
+        let not_finite = match band.values() {
+            Values::Float(values) => first_not_finite(values),
+            Values::Float32(values) => first_not_finite(values),
+            _ => None,
+        };
+        if let Some(index) = not_finite {
+            let row = self.rows_written + index / self.cols;
+            return Err(Fault::NotFinite.at(Place::Index { row, col: index % self.cols }));
+        }
+        let written = match &mut self.encoder {
+            Encoder::Table(table) => table.write_rows(self.draft.out(), band, self.rows_written),
+            Encoder::Npy { .. } => {
+                self.words.add(band.values())?;
+                npy::write_values(self.draft.out(), band.values())
+            }
+            Encoder::Market(bands) => {
+                self.words.add(band.values())?;
+                bands.push(band.clone());
+                Ok(())
+            }
+        };
+        Ok(written.map_err(Fault::Write)?)
+    }
+
+    /// Syncs the file and gives it its name. Panics if rows are still to come.
+    pub fn finish(self) -> Result<(), FileError> {
+        assert_eq!(self.rows_written, self.rows);
+        let Self { path, mut draft, encoder, words, .. } = self;
+        let publish = || -> io::Result<()> {
+            match encoder {
+                Encoder::Table(_) => {}
+                Encoder::Npy { shape } => {
+                    // Only now is it known which type holds every band.
+                    draft.out().rewind()?;
+                    npy::write_header(draft.out(), &shape, words.word_type())?;
+                }
+                Encoder::Market(bands) => market::write(draft.out(), &bands, &words)?,
+            }
+            draft.publish()
+        };
+        publish().map_err(|error| FileError::new(&path, Fault::Write(error)))
     }
 }
 
-/// Appends one value as text; a float in the shortest form that reads back the same.
-pub(super) fn append_value(line: &mut Vec<u8>, values: &Values, index: usize) -> io::Result<()> {
-    match values {
-        Values::Signed(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
-        Values::Unsigned(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
-        Values::Float(all) => line.write_all(ryu::Buffer::new().format(all[index]).as_bytes()),
-        Values::Float32(all) => {
-            line.write_all(ryu::Buffer::new().format(f64::from(all[index])).as_bytes())
-        }
-        Values::Int8(all) => line.write_all(itoa::Buffer::new().format(all[index]).as_bytes()),
-        Values::Big(all) => write!(line, "{}", all[index]),
+fn check_label_count(
+    labels: &Option<Vec<String>>,
+    expected: usize,
+    axis: &'static str,
+) -> Result<(), Fault> {
+    match labels.as_ref().map(Vec::len) {
+        Some(found) if found != expected => Err(Fault::LabelCount { found, expected, axis }),
+        _ => Ok(()),
     }
 }

@@ -42,6 +42,16 @@ fn damaged_gzip_is_never_read_in_part() {
 }
 
 #[test]
+fn zeros_after_gzip_are_ignored_and_nothing_else_is() {
+    let two_members = [gzip("1,2\n"), gzip("3,4\n")].concat();
+    for zeros in [1, 3, 10_240] {
+        let padded = [&two_members[..], &vec![0; zeros]].concat();
+        assert_eq!(accepted(&padded).matrix, signed(2, &[1, 2, 3, 4]));
+        assert_refused([padded, gzip("5,6\n")].concat(), "damaged");
+    }
+}
+
+#[test]
 fn other_archives_are_refused_by_name() {
     let tar = [&[b'a'; 257][..], b"ustar\0", &[0; 249]].concat();
     for (content, expected) in [

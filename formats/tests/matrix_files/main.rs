@@ -2,10 +2,14 @@
 
 mod archives;
 mod columns;
+mod containers;
+mod doubts;
 mod market;
 mod npy;
 mod numbers;
 mod octave;
 mod output;
+mod replacing;
 mod support;
 mod tables;
+mod text_forms;

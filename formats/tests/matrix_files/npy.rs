@@ -1,4 +1,4 @@
-use sdmm_formats::matrix_files::{NpyBands, ReadOptions};
+use sdmm_formats::matrix_files::{BandReader, ReadOptions};
 use sdmm_phases::numbers::Values;
 
 use crate::support::*;
@@ -125,11 +125,11 @@ fn bands_are_the_parts_of_the_whole() {
     let path = folder.path().join("a.npy");
     let open = |content: &[u8]| {
         std::fs::write(&path, content).unwrap();
-        NpyBands::open(&path)
+        BandReader::open(&path, &ReadOptions::default())
     };
     let data: Vec<u8> = (0..35_i16).flat_map(i16::to_be_bytes).collect();
     for (order, row_step, col_step) in [("False", 7, 1), ("True", 1, 5)] {
-        let bands = open(&npy(">i2", order, "5, 7", &data)).unwrap().unwrap();
+        let mut bands = open(&npy(">i2", order, "5, 7", &data)).unwrap().unwrap();
         assert_eq!((bands.rows(), bands.cols()), (5, 7));
         for (rows, cols) in [(0..5, 0..7), (1..4, 0..7), (0..5, 2..3), (3..5, 4..7)] {
             let row = |row| cols.clone().map(move |col| (row * row_step + col * col_step) as i64);
@@ -147,8 +147,8 @@ fn bands_are_the_parts_of_the_whole() {
     let file = std::fs::File::options().write(true).open(&path).unwrap();
     let last = header.len() as u64 + 4 * (40000 * 40000 - 1);
     std::os::unix::fs::FileExt::write_all_at(&file, &f32::NAN.to_le_bytes(), last).unwrap();
-    let bands = NpyBands::open(&path).unwrap().unwrap();
-    assert_eq!(bands.read(39998..40000, 5..7).unwrap(), floats(2, &[0.0; 4]));
+    let mut bands = BandReader::open(&path, &ReadOptions::default()).unwrap().unwrap();
+    assert_eq!(bands.read(39998..40000, 5..7).unwrap().widened(), floats(2, &[0.0; 4]));
     let error = bands.read(39998..40000, 39990..40000).unwrap_err();
     assert!(error.to_string().contains("index [39999, 39999]"));
 }

@@ -2,7 +2,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use sdmm_formats::matrix_files::{
-    Labels, MatrixFile, ReadOptions, check_output, read, write, write_atomically,
+    BandWriter, Labels, MatrixFile, ReadOptions, check_output, read, write, write_atomically,
 };
 use sdmm_phases::numbers::{NumberMatrix, Values};
 
@@ -98,6 +98,28 @@ fn wide_integers_need_a_format_that_holds_them() {
         assert!(error.to_string().contains("64-bit"));
     }
     assert_eq!(file_count(folder.path()), 0);
+}
+
+#[test]
+fn bands_make_the_file_that_the_whole_does() {
+    let folder = tempfile::tempdir().unwrap();
+    let labels = Labels { rows: names(&["a", "b", "c"]), cols: names(&["x", "y"]) };
+    let most = "18446744073709551615";
+    let bands = [signed(2, &[1, 2, 3, 4]), big(1, &["5", most])];
+    for name in ["c.csv", "c.npy", "c.mtx"] {
+        let path = folder.path().join(name);
+        let mut writer = BandWriter::create(&path, 3, 2, &labels).unwrap();
+        bands.iter().for_each(|band| writer.push(band).unwrap());
+        assert!(!path.exists());
+        writer.finish().unwrap();
+        let whole = big(3, &["1", "2", "3", "4", "5", most]);
+        assert_eq!(fs::read(&path).unwrap(), round_trip(name, &whole, &labels).0, "{name}");
+    }
+    let mut writer = BandWriter::create(&folder.path().join("d.npy"), 3, 2, &labels).unwrap();
+    writer.push(&signed(2, &[-1, 2, 3, 4])).unwrap();
+    assert!(writer.push(&bands[1]).unwrap_err().to_string().contains("64-bit"));
+    drop(writer);
+    assert_eq!(file_count(folder.path()), 3);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use sdmm_phases::numbers::{NumberMatrix, Values};
 use sdmm_schemes::problem::{Problem, Terms};
 
 /// Options as the command line spells them.
-struct Flags;
+pub struct Flags;
 
 impl Terms for Flags {
     fn option(&self, name: &str) -> String {
@@ -76,4 +76,17 @@ pub fn big(rows: usize, values: &[&str]) -> NumberMatrix {
 
 pub fn names(names: &[&str]) -> Option<Vec<String>> {
     Some(names.iter().map(|&name| name.to_owned()).collect())
+}
+
+/// A file's text, from one line in which ` / ` is a line end.
+pub fn lines(text: &str) -> String {
+    text.replace(" / ", "\n")
+}
+
+/// A seeded generator of numbers below a bound.
+pub fn generator(mut state: u64) -> impl FnMut(usize) -> usize {
+    move |bound| {
+        state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (state >> 33) as usize % bound
+    }
 }

@@ -249,11 +249,7 @@ fn arbitrary_text_is_read_or_refused_as_bad_input() {
     let pieces: Vec<_> =
         "1~0~234~,~,~\n~\n~;~\t~ ~.~\"~x~e~-~#~\r~é~NA~\u{A0}~'".split('~').collect();
     let presences = [Presence::Auto, Presence::Auto, Presence::Yes, Presence::No];
-    let mut state = 1_u64;
-    let mut below = |bound: usize| {
-        state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-        (state >> 33) as usize % bound
-    };
+    let mut below = generator(1);
     for _ in 0..3000 {
         let text: String = (0..below(16)).map(|_| pieces[below(pieces.len())]).collect();
         let (header, labels) = (presences[below(4)], presences[below(4)]);

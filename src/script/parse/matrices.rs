@@ -8,7 +8,7 @@ use toml::de::DeValue;
 use super::options::{FILE_KEYS, take_fields};
 use crate::api::reading::FileOptions;
 use crate::api::toml_file::{Table, TomlError, TomlFile};
-use crate::{BigInt, Matrix, ReadOptions};
+use crate::{BigInt, Matrix, ReadOptions, Wording};
 
 /// The most entries that a `random` matrix may have.
 const MOST_GENERATED: usize = 1 << 26;
@@ -68,7 +68,7 @@ fn described(mut table: Table) -> Result<Source, TomlError> {
     let source = if let Some(path) = table.take_path("file")? {
         let options: FileOptions = take_fields(&mut table, FILE_KEYS)?;
         let options = options.read_options().map_err(|error| table.error(error))?;
-        Some(Source::File(path, options))
+        Some(Source::File(path, options.worded_for(Wording::Script)))
     } else if let Some((rows, cols)) = table.take_with("random", random_size)? {
         let least = table.take("min")?.unwrap_or(-100);
         let greatest = table.take("max")?.unwrap_or(100);

@@ -21,8 +21,18 @@ pub(super) const PLACE_KEYS: &[&str] = &["numbers", "tolerance", "timeout", "tra
 pub(super) const MULTIPLY_KEYS: &[&str] =
     &["numbers", "tolerance", "timeout", "transcript", "output", "bounds"];
 /// The options for reading a matrix's `file`.
-pub(super) const FILE_KEYS: &[&str] =
-    &["header", "labels", "decimal", "delimiter", "encoding", "columns", "drop"];
+pub(super) const FILE_KEYS: &[&str] = &[
+    "array",
+    "header",
+    "header_rows",
+    "labels",
+    "decimal",
+    "delimiter",
+    "quotes",
+    "encoding",
+    "columns",
+    "drop",
+];
 
 /// A scheme, and the line that asks for it.
 #[derive(Clone, Debug, Default)]

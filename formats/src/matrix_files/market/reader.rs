@@ -4,11 +4,13 @@ use crate::matrix_files::error::{Fault, Located, Place};
 use crate::matrix_files::listing::{
     Content, Listing, Order, Symmetry, numbered_lines, parse_count,
 };
-use crate::matrix_files::{MatrixFile, ReadOptions};
+use crate::matrix_files::matrix_file::MatrixFile;
+use crate::matrix_files::options::ReadOptions;
 
+/// The banner's first word, after its percent signs and in lower case.
 const TAG: &str = "matrixmarket";
 
-/// Looks through all leading comments: a table reader would skip a misplaced banner as one.
+/// Whether any of the leading comments is a banner. A table's reader would skip a misplaced one.
 pub(in crate::matrix_files) fn has_banner(text: &str) -> bool {
     let mut rest = text.trim_start();
     while rest.starts_with(['%', '#', '`']) {
@@ -28,7 +30,7 @@ pub(in crate::matrix_files) fn read(
 ) -> Result<MatrixFile, Located> {
     let mut lines = numbered_lines(text);
     let (banner_line, banner) = lines.next().ok_or(Fault::NoNumbers)?;
-    let (has_coordinates, content, symmetry) =
+    let Banner { has_coordinates, content, symmetry } =
         parse_banner(banner).map_err(|fault| fault.at(Place::Line(banner_line)))?;
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
     let (size_line, size) = lines.next().ok_or(Fault::NoNumbers)?;
@@ -45,8 +47,15 @@ pub(in crate::matrix_files) fn read(
     Ok(MatrixFile { notes, ..matrix.into() })
 }
 
-/// Whether entries come with their coordinates, and what they are.
-fn parse_banner(line: &str) -> Result<(bool, Content, Symmetry), Fault> {
+/// What a file's first line says.
+struct Banner {
+    /// Each entry comes with its row and column.
+    has_coordinates: bool,
+    content: Content,
+    symmetry: Symmetry,
+}
+
+fn parse_banner(line: &str) -> Result<Banner, Fault> {
     let line = line.trim_start_matches('%').to_ascii_lowercase();
     let words: Vec<_> = line.split_whitespace().take(6).collect();
     let [TAG, "matrix", storage, field, symmetry] = words[..] else {
@@ -58,7 +67,7 @@ fn parse_banner(line: &str) -> Result<(bool, Content, Symmetry), Fault> {
         _ => return Err(Fault::Expected("`array` or `coordinate`")),
     };
     let content = match field {
-        "real" | "double" => Content::Real,
+        "real" | "double" => Content::Double,
         "integer" | "unsigned-integer" => Content::Integer,
         "pattern" if has_coordinates => Content::Pattern,
         "complex" => return Err(Fault::MarketComplex),
@@ -70,5 +79,5 @@ fn parse_banner(line: &str) -> Result<(bool, Content, Symmetry), Fault> {
         "skew-symmetric" => Symmetry::Skew,
         _ => return Err(Fault::Expected("`general`, `symmetric` or `skew-symmetric`")),
     };
-    Ok((has_coordinates, content, symmetry))
+    Ok(Banner { has_coordinates, content, symmetry })
 }

@@ -2,31 +2,33 @@
 
 use std::io::{self, Write};
 
-use sdmm_phases::numbers::{NumberMatrix, Values};
+use sdmm_phases::numbers::NumberMatrix;
 
-use crate::matrix_files::output::{WordType, append_value};
+use crate::matrix_files::value::{WordSurvey, WordType, append_value};
 
+/// Writes the matrix that these bands of rows make up. `words` has seen them all.
 pub(in crate::matrix_files) fn write(
     out: &mut dyn Write,
-    matrix: &NumberMatrix,
-    word: WordType,
+    bands: &[NumberMatrix],
+    words: &WordSurvey,
 ) -> io::Result<()> {
-    let fits_signed = |all: &[u64]| all.iter().all(|&value| i64::try_from(value).is_ok());
-    let field = match (word, matrix.values()) {
-        (WordType::Float, _) => "real",
-        (WordType::Signed, _) => "integer",
-        (WordType::Unsigned, Values::Unsigned(all)) if fits_signed(all) => "integer",
+    let field = match words.word_type() {
+        WordType::Float => "real",
         // SciPy's extension, without which it overflows.
-        (WordType::Unsigned, _) => "unsigned-integer",
+        _ if words.exceeds_signed => "unsigned-integer",
+        _ => "integer",
     };
-    let (rows, cols) = (matrix.rows(), matrix.cols());
+    let rows: usize = bands.iter().map(NumberMatrix::rows).sum();
+    let cols = bands.first().map_or(0, NumberMatrix::cols);
     writeln!(out, "%%MatrixMarket matrix array {field} general\n{rows} {cols}")?;
     let mut column = Vec::new();
     for col in 0..cols {
         column.clear();
-        for row in 0..rows {
-            append_value(&mut column, matrix.values(), row * cols + col)?;
-            column.push(b'\n');
+        for band in bands {
+            for row in 0..band.rows() {
+                append_value(&mut column, band.values(), row * cols + col)?;
+                column.push(b'\n');
+            }
         }
         out.write_all(&column)?;
     }

@@ -1,15 +1,9 @@
 //! NumPy's `.npy` format.
 
-mod bands;
-mod floats;
 mod header;
-mod long_double;
 mod reader;
 mod writer;
 
-pub use bands::NpyBands;
-pub(super) use floats::first_not_finite;
-pub(super) use reader::read;
-pub(super) use writer::write;
-
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(super) use header::read_header;
+pub(super) use reader::{check_length, open, read};
+pub(super) use writer::{leave_room_for_header, write_header, write_values};

@@ -2,17 +2,23 @@
 
 use sdmm_phases::numbers::NumberMatrix;
 
-use super::cell::{Kind, fault_of, respell};
 use super::cursor::{Cursor, LineKind, count_line_ends};
-use super::layout::{LabelColumn, TableLayout};
+use super::judge::LabelColumn;
+use super::layout::TableLayout;
 use super::{decimal, label};
+use crate::matrix_files::cell::{Kind, fault_of, respell};
 use crate::matrix_files::collector::Collector;
+use crate::matrix_files::doubt::Doubt;
 use crate::matrix_files::error::{Fault, Located, Place};
 use crate::matrix_files::literal::{Literal, NO_MARK, short_integer};
-use crate::matrix_files::{DecimalMark, Labels, MatrixFile, Presence, ReadOptions, market, octave};
+use crate::matrix_files::matrix_file::{Labels, MatrixFile};
+use crate::matrix_files::options::{DecimalMark, Presence, ReadOptions};
+use crate::matrix_files::{market, octave};
 
+/// The labels of a last row that sums up the others.
 const TOTAL_LABELS: [&str; 4] = ["total", "totals", "grand total", "sum"];
 
+/// Reads the table from its start, where `cursor` is.
 pub(super) fn read(
     mut cursor: Cursor<'_>,
     layout: TableLayout,
@@ -68,9 +74,12 @@ pub(super) fn read(
         matrix = matrix.select_cols(&layout.columns.iter().map(rank).collect::<Vec<_>>());
     }
     let rows = (layout.label_column != LabelColumn::Absent).then_some(row_labels);
-    Ok(MatrixFile { matrix, labels: Labels { rows, cols: layout.header }, notes, is_vector: false })
+    let stray_quote = cursor.first_stray_quote.map(|line| Doubt::StrayQuote { line });
+    let doubts = layout.doubt.into_iter().chain(stray_quote).collect();
+    Ok(MatrixFile { labels: Labels { rows, cols: layout.header }, notes, doubts, ..matrix.into() })
 }
 
+/// How often something was met, and where first.
 #[derive(Default)]
 struct Tally {
     count: usize,
@@ -94,6 +103,7 @@ impl Tally {
     }
 }
 
+/// What was passed over, for the notes.
 #[derive(Default)]
 struct Seen {
     blank_rows: Tally,
@@ -102,6 +112,7 @@ struct Seen {
     grouped_numbers: Tally,
 }
 
+/// What has been read so far.
 struct Body<'a> {
     layout: &'a TableLayout,
     options: &'a ReadOptions,
@@ -109,8 +120,9 @@ struct Body<'a> {
     is_read: Vec<bool>,
     collector: Collector,
     row_labels: Vec<String>,
-    /// [`NO_MARK`] until a number needs one.
+    /// The decimal mark, which is [`NO_MARK`] until a number needs one.
     mark: u8,
+    /// Room for the plain spelling of a number.
     plain: Vec<u8>,
     seen: Seen,
 }
@@ -168,7 +180,7 @@ impl Body<'_> {
         Ok(())
     }
 
-    /// A cell of the margin, or the label.
+    /// Reads a cell of the margin, or the label.
     fn read_leading_cell(&mut self, cursor: &mut Cursor<'_>, column: usize) -> Result<(), Located> {
         let line = cursor.line;
         let cell = cursor.cell()?;
@@ -189,7 +201,7 @@ impl Body<'_> {
         Ok(())
     }
 
-    /// Reads the cell if it is a bare ASCII number, as nearly all are.
+    /// Reads the cell if it is a bare ASCII number, as nearly all are, and returns whether it did.
     #[inline(always)]
     fn read_plain_number(
         &mut self,
@@ -213,6 +225,7 @@ impl Body<'_> {
         Ok(false)
     }
 
+    /// Reads a number in any spelling, and settles the decimal mark if it is the first to need that.
     #[inline(never)]
     fn read_other_number(&mut self, cursor: &mut Cursor<'_>, column: usize) -> Result<(), Located> {
         let before = *cursor;
@@ -239,7 +252,7 @@ impl Body<'_> {
     /// Why a cell is not a number, with the options under which it would not have to be.
     fn explain(&self, text: &str, line: usize, column: usize) -> Fault {
         let mut fault = fault_of(text);
-        if matches!(fault, Fault::OtherDecimalMark) {
+        if matches!(fault, Fault::OtherDecimalMark | Fault::ListCell) {
             return fault;
         }
         if column == self.layout.margin + 1 && self.layout.columns.len() > 1 {
@@ -247,14 +260,15 @@ impl Body<'_> {
         }
         let may_be_header = self.options.header == Presence::Auto
             && (self.layout.header.is_none() || self.layout.cells == 1);
-        if line == self.layout.first_line && may_be_header {
-            let (option, condition) = ("header", "this row is the header");
-            fault = Fault::Unless { cause: Box::new(fault), option, condition };
+        match self.layout.longer_header {
+            _ if line != self.layout.first_line => fault,
+            _ if may_be_header => fault.unless("header", "yes", "this row is the header"),
+            Some(rows) => fault.unless("header_rows", rows, "this row is a part of the header"),
+            None => fault,
         }
-        fault
     }
 
-    /// Refuses a comment that is something more.
+    /// Refuses a comment that starts another format, or that may be a labelled row.
     fn check_comment(&self, cursor: Cursor<'_>) -> Result<(), Located> {
         let refuse = |fault: Fault| Err(fault.at(Place::Line(cursor.line)));
         if market::has_banner(cursor.rest_of_line()) {
@@ -292,9 +306,5 @@ impl Body<'_> {
 }
 
 fn unless_labels(fault: Fault) -> Fault {
-    Fault::Unless {
-        cause: Box::new(fault),
-        option: "labels",
-        condition: "this column holds labels",
-    }
+    fault.unless("labels", "yes", "this column holds labels")
 }

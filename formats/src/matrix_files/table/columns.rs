@@ -1,15 +1,13 @@
 //! Columns that hold something other than numbers, or that are not wanted.
 
-use super::cell::{Kind, is_truth_value};
-use super::cursor::Cell;
+use super::cursor::{BLANKS, Cell};
 use super::sample::Row;
-use crate::matrix_files::Selection;
+use crate::matrix_files::cell::{Kind, is_list, is_truth_value};
 use crate::matrix_files::error::{Fault, Located, Place};
+use crate::matrix_files::options::Selection;
+use crate::matrix_files::selection::column_name;
 
-/// Longer names are shown in a message by their numbers.
-const LONGEST_NAME: usize = 60;
-
-/// Down a column, `TRUE` and `FALSE` are words like any others.
+/// The kind of a cell as one of a column, where `TRUE` and `FALSE` are words like any others.
 fn kind_in_column(cell: &Cell<'_>) -> Kind {
     if is_truth_value(cell.trimmed()) { Kind::Word } else { Kind::of(cell.text) }
 }
@@ -31,7 +29,8 @@ pub(super) fn of_words(rows: &[Row<'_>]) -> Vec<bool> {
 
 /// Lets the cells that will be skipped or refused by their column pass for numbers, so that the
 /// layout is judged as for a table of numbers. With a selection, that may be any cell.
-pub(super) fn disguise(rows: &mut [Row<'_>], has_selection: bool) {
+pub(super) fn disguise(rows: &mut [Row<'_>], selection: &Selection) {
+    let has_selection = *selection != Selection::All;
     let has_number = |row: &Row<'_>| row.kinds.contains(&Kind::Number);
     let lengths: Vec<_> = rows.iter().filter(|r| has_number(r)).map(|r| r.cells.len()).collect();
     let frequency = |length: &&usize| lengths.iter().filter(|other| other == length).count();
@@ -64,20 +63,38 @@ pub(super) fn refusal(
     margin: usize,
     selection: &Selection,
 ) -> Located {
-    let is_usable = |name: &String| {
-        (1..=LONGEST_NAME).contains(&name.len())
-            && !name.contains(|c: char| c == ',' || c.is_control())
-    };
     let number = |column| margin + column + 1;
-    let name = |&column: &usize| {
-        name_of(column).filter(is_usable).unwrap_or_else(|| number(column).to_string())
-    };
+    let name = |&column: &usize| column_name(name_of(column).as_deref(), number(column));
     let has_word =
         |row: &&Row<'_>| row.cells.get(columns[0]).is_some_and(|c| kind_in_column(c) == Kind::Word);
-    let line = data.iter().find(has_word).unwrap_or(&data[0]).line;
-    Fault::ColumnsOfWords {
-        names: columns.iter().map(name).collect(),
-        selection: selection.clone(),
+    let row = data.iter().find(has_word).unwrap_or(&data[0]);
+    // Lists are most likely the matrix itself, so leaving them out would be bad advice.
+    let has_list = |&&column: &&usize| row.cells.get(column).is_some_and(|c| is_list(c.text));
+    if let Some(&column) = columns.iter().find(has_list) {
+        return Fault::ListCell.at(Place::Cell { line: row.line, column: number(column) });
     }
-    .at(Place::Cell { line, column: number(columns[0]) })
+    let names = columns.iter().map(name).collect();
+    let place = Place::Cell { line: row.line, column: number(columns[0]) };
+    Fault::ColumnsOfWords { names, selection: selection.clone() }.at(place)
+}
+
+/// Refuses rows such as `1 3:0.5 7:2`, whose pairs would pass for columns of times, to be left out.
+pub(super) fn check_index_value_pairs(
+    rows: &[Row<'_>],
+    delimiter: u8,
+    selection: &Selection,
+) -> Result<(), Located> {
+    let is_pair = |cell: &Cell<'_>| {
+        cell.text.split_once(':').is_some_and(|(index, value)| {
+            (index == "qid" || index.parse::<u64>().is_ok()) && Kind::of(value) == Kind::Number
+        })
+    };
+    let is_time =
+        |cell: &Cell<'_>| cell.text.len() == "12:30".len() && cell.text.find(':') == Some(2);
+    let pairs = || rows.iter().flat_map(|row| &row.cells[1..]);
+    let applies = delimiter == BLANKS && *selection == Selection::All;
+    if applies && pairs().all(is_pair) && !pairs().all(is_time) {
+        return Err(Fault::IndexValuePairs.at(Place::Line(rows[0].line)));
+    }
+    Ok(())
 }

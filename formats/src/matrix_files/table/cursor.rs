@@ -3,18 +3,20 @@
 //! A CSV crate would not do: cells may be padded outside their quotes or separated by runs of
 //! blanks, and numbers are parsed where they lie rather than found first and copied.
 
-use memchr::{memchr, memchr2};
+use memchr::{memchr, memchr2, memrchr2};
 
-use super::cell::{is_spreadsheet_error, trim};
+use crate::matrix_files::cell::{Kind, is_spreadsheet_error, trim};
 use crate::matrix_files::error::{Fault, Located, Place};
+use crate::matrix_files::options::Presence;
 
-/// As a delimiter, any run of spaces and tabs.
+/// The delimiter that stands for any run of spaces and tabs.
 pub(super) const BLANKS: u8 = b' ';
 const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "```"];
 
+/// The text between two delimiters.
 #[derive(Clone, Copy)]
 pub(super) struct Cell<'a> {
-    /// Without the quotes or the padding outside them. Inner quotes are still doubled.
+    /// The text without its quotes or the padding outside them. Inner quotes are still doubled.
     pub(super) text: &'a str,
     pub(super) quoted: bool,
 }
@@ -32,19 +34,33 @@ pub(super) enum LineKind {
     Row,
 }
 
+/// A position in a table's text. A copy can look ahead.
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'a> {
     text: &'a str,
     offset: usize,
     pub(super) delimiter: u8,
+    /// The line that it is on, from 1.
     pub(super) line: usize,
     /// Whether the last cell was followed by a delimiter and not by a line end.
     pub(super) row_continues: bool,
+    /// Whether quotes open cells. By default they do, unless they are stray.
+    pub(super) quotes: Presence,
+    /// The line of the first stray quote that has been passed.
+    pub(super) first_stray_quote: Option<usize>,
 }
 
 impl<'a> Cursor<'a> {
     pub(super) fn new(text: &'a str, delimiter: u8) -> Self {
-        Self { text, offset: 0, delimiter, line: 1, row_continues: false }
+        Self {
+            text,
+            offset: 0,
+            delimiter,
+            line: 1,
+            row_continues: false,
+            quotes: Presence::Auto,
+            first_stray_quote: None,
+        }
     }
 
     pub(super) fn with_delimiter(self, delimiter: u8) -> Self {
@@ -61,6 +77,7 @@ impl<'a> Cursor<'a> {
         &self.text[self.offset..self.offset + length]
     }
 
+    /// The text from here through `count` line ends.
     pub(super) fn next_lines(&self, count: usize) -> &'a str {
         let mut end = *self;
         (0..count).for_each(|_| end.skip_line());
@@ -106,7 +123,8 @@ impl<'a> Cursor<'a> {
         let bytes = self.text.as_bytes();
         let mut end = self.offset + length;
         if self.delimiter != BLANKS && bytes.get(end) == Some(&self.delimiter) {
-            (self.offset, self.row_continues) = (end + 1, true);
+            self.offset = end + 1;
+            self.row_continues = true;
             return true;
         }
         while bytes.get(end).is_some_and(|&byte| self.is_padding(byte)) {
@@ -121,27 +139,72 @@ impl<'a> Cursor<'a> {
             Some(_) => return false,
         };
         self.line += usize::from(!row_continues);
-        (self.offset, self.row_continues) = (next, row_continues);
+        self.offset = next;
+        self.row_continues = row_continues;
         true
     }
 
+    /// Reads a cell, and moves past its delimiter or line end.
     pub(super) fn cell(&mut self) -> Result<Cell<'a>, Located> {
         self.skip_padding();
         let rest = &self.text[self.offset..];
-        if let Some(inside) = rest.strip_prefix('"') {
-            let length = closing_quote(inside.as_bytes())
-                .ok_or_else(|| Fault::OpenQuote.at(Place::Line(self.line)))?;
-            if self.end_cell(length + 2) {
-                let text = &inside[..length];
-                self.line += count_line_ends(text.as_bytes());
-                return Ok(Cell { text, quoted: true });
-            }
+        if rest.starts_with('"')
+            && self.quotes != Presence::No
+            && let Some(cell) = self.quoted_cell()?
+        {
+            return Ok(cell);
         }
         let other_delimiter = if self.delimiter == BLANKS { b'\t' } else { self.delimiter };
         let ends = [self.delimiter, other_delimiter, b'\n', b'\r'];
         let length = rest.bytes().position(|byte| ends.contains(&byte)).unwrap_or(rest.len());
         self.end_cell(length);
         Ok(Cell { text: trim(&rest[..length]), quoted: false })
+    }
+
+    /// Reads the cell that the quote here opens, unless it is an ordinary character after all.
+    fn quoted_cell(&mut self) -> Result<Option<Cell<'a>>, Located> {
+        let inside = &self.text[self.offset + 1..];
+        let length = closing_quote(inside.as_bytes());
+        let line_ends = length.map(|length| count_line_ends(&inside.as_bytes()[..length]));
+        if line_ends != Some(0) && self.quotes == Presence::Auto && self.is_at_stray_quote(length) {
+            self.first_stray_quote.get_or_insert(self.line);
+            return Ok(None);
+        }
+        let length = length.ok_or_else(|| Fault::OpenQuote.at(Place::Line(self.line)))?;
+        if !self.end_cell(length + 2) {
+            return Ok(None);
+        }
+        self.line += line_ends.unwrap_or(0);
+        Ok(Some(Cell { text: &inside[..length], quoted: true }))
+    }
+
+    /// Whether the quote here, which does not close on its line, is just a character in a word. That
+    /// shows when its line is a whole row as it stands, with numbers in the same columns as the line
+    /// where the quote would close, after `length` bytes. If it would close no cell, either line beside
+    /// its own will do.
+    fn is_at_stray_quote(&self, length: Option<usize>) -> bool {
+        let bytes = self.text.as_bytes();
+        let line_start = |end: usize| memrchr2(b'\n', b'\r', &bytes[..end]).map_or(0, |at| at + 1);
+        let numbers_at = |offset: usize| {
+            let cells = Self { offset, quotes: Presence::No, ..*self }.row().unwrap_or_default();
+            cells.iter().map(|cell| Kind::of(cell.text) == Kind::Number).collect::<Vec<_>>()
+        };
+        let start = line_start(self.offset);
+        let numbers = numbers_at(start);
+        if !numbers.contains(&true) {
+            return false;
+        }
+        let is_alike = |offset| numbers_at(offset) == numbers;
+        if let Some(length) = length
+            && is_alike(line_start(self.offset + 1 + length))
+        {
+            return true;
+        }
+        let mut next = *self;
+        next.skip_line();
+        let before = self.text[..start].trim_end_matches(['\n', '\r']).len();
+        let closes_a_cell = length.is_some_and(|length| { *self }.end_cell(length + 2));
+        !closes_a_cell && (is_alike(next.offset) || start > 0 && is_alike(line_start(before)))
     }
 
     /// The cells up to the next line end.
@@ -154,6 +217,7 @@ impl<'a> Cursor<'a> {
     }
 }
 
+/// Where the first quote is that is not doubled.
 fn closing_quote(inside: &[u8]) -> Option<usize> {
     let mut offset = 0;
     loop {
@@ -165,6 +229,7 @@ fn closing_quote(inside: &[u8]) -> Option<usize> {
     }
 }
 
+/// Counts LF, CR and CR LF, each as one.
 pub(super) fn count_line_ends(bytes: &[u8]) -> usize {
     let is_lone = |&at: &usize| bytes.get(at + 1) != Some(&b'\n');
     memchr::memchr_iter(b'\n', bytes).count()

@@ -1,7 +1,7 @@
 //! Settles whether a table's decimal mark is the point or the comma.
 
-use super::cell::respell;
 use super::cursor::{Cursor, LineKind};
+use crate::matrix_files::cell::respell;
 use crate::matrix_files::error::{Fault, Located, Place};
 
 /// The mark of the first number from `cursor` on that can be read in only one way.
@@ -46,6 +46,7 @@ pub(super) fn settle(
     }
 }
 
+/// Whether the text has a point or a comma, of either width.
 pub(super) fn has_mark(text: &str) -> bool {
     text.contains(['.', ',', '．', '，'])
 }

@@ -1,16 +1,17 @@
 //! Chooses the delimiter under which the first rows look most like numbers.
 
-use super::cell::Kind;
 use super::columns;
 use super::cursor::{BLANKS, Cursor};
 use super::sample::{Row, first_rows};
+use crate::matrix_files::cell::Kind;
 use crate::matrix_files::error::{Fault, Located, Place};
-use crate::matrix_files::{DecimalMark, OutputFormat, Presence, ReadOptions};
+use crate::matrix_files::format::OutputFormat;
+use crate::matrix_files::options::{DecimalMark, Presence, ReadOptions};
 
-/// The earlier wins a tie, as it is less likely to occur inside a cell.
+/// The delimiters that are tried. The earlier wins a tie, as it is less likely to occur inside a cell.
 const CANDIDATES: [u8; 5] = [b'\t', b';', b'|', b',', BLANKS];
 
-/// A cursor at the start of the table.
+/// A cursor at the start of the table, with the delimiter that is given, declared or detected.
 pub(super) fn choose<'a>(
     text: &'a str,
     named_format: Option<OutputFormat>,
@@ -18,6 +19,7 @@ pub(super) fn choose<'a>(
     notes: &mut Vec<String>,
 ) -> Result<Cursor<'a>, Located> {
     let mut start = Cursor::new(text, b',');
+    start.quotes = options.quotes;
     let mut given = options.delimiter;
     if let Some(declared) = declared_by(start.rest_of_line()) {
         notes.push("skipped line 1, which names the delimiter".into());
@@ -32,7 +34,7 @@ pub(super) fn choose<'a>(
     Ok(start.with_delimiter(delimiter))
 }
 
-/// Excel's `sep=;` line.
+/// The delimiter that a line such as Excel's `sep=;` declares.
 fn declared_by(line: &str) -> Option<u8> {
     match line.as_bytes() {
         [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => {
@@ -47,6 +49,7 @@ fn is_usable(delimiter: u8) -> bool {
         || (delimiter.is_ascii_punctuation() && !b".+-\"".contains(&delimiter))
 }
 
+/// The candidate under which the most rows are numbers or, if none are, the most rows split.
 fn detect(
     start: Cursor<'_>,
     named_format: Option<OutputFormat>,
@@ -59,7 +62,8 @@ fn detect(
         Some(OutputFormat::Tsv) => Some(b'\t'),
         _ => None,
     };
-    let (mut best, mut best_score) = (default, (0, 0));
+    let mut best = default;
+    let mut best_score = (0, 0);
     for candidate in CANDIDATES {
         // Blanks also occur inside cells, so they do not overrule the file's extension.
         if candidate == BLANKS && named == Some(best) && best_score.0 > 0 {
@@ -74,7 +78,8 @@ fn detect(
         let split =
             if numeric == 0 { rows.iter().filter(|row| row.width() > 1).count() } else { 0 };
         if (numeric, split) > best_score {
-            (best, best_score) = (candidate, (numeric, split));
+            best = candidate;
+            best_score = (numeric, split);
         }
     }
     if best != b',' || best_score.0 == 0 {
@@ -84,11 +89,12 @@ fn detect(
         (Some(doubt), DecimalMark::Auto) => {
             Err(Fault::AmbiguousComma.at(Place::Cell { line: doubt.line, column: 1 }))
         }
-        (Some(Doubt { may_group_thousands: true, .. }), _) => Ok(b'\t'),
+        (Some(CommaDoubt { may_group_thousands: true, .. }), _) => Ok(b'\t'),
         _ => Ok(b','),
     }
 }
 
+/// How much a row looks like data: 2 for numbers alone, 1 with a label or other words, and else 0.
 fn score(row: &Row<'_>, columns_of_words: &[bool], is_default: bool) -> usize {
     let is_split = row.width() > 1 || (row.cells.len() > 1 && !row.cells[0].text.contains(','));
     let is_record = || {
@@ -105,14 +111,15 @@ fn score(row: &Row<'_>, columns_of_words: &[bool], is_default: bool) -> usize {
     }
 }
 
-struct Doubt {
+/// A table of two columns that may be one column of numbers with commas in them.
+struct CommaDoubt {
     line: usize,
     may_group_thousands: bool,
 }
 
 /// Two columns of integers are what they seem, unless something points to one column of numbers
 /// with commas in them: a lone `1,234`, a group such as `1,050`, or one name right above both.
-fn doubtful_comma(rows: &[Row<'_>], options: &ReadOptions) -> Option<Doubt> {
+fn doubtful_comma(rows: &[Row<'_>], options: &ReadOptions) -> Option<CommaDoubt> {
     let (name, rows) = match rows {
         [first, rest @ ..] if first.kinds == [Kind::Word] => (Some(first), rest),
         _ => (None, rows),
@@ -127,7 +134,7 @@ fn doubtful_comma(rows: &[Row<'_>], options: &ReadOptions) -> Option<Doubt> {
         options.header != Presence::No && !name.gap_follows && !is_phrase
     });
     (has_one_name || (may_group_thousands && (pairs.len() == 1 || has_padded_group)))
-        .then_some(Doubt { line, may_group_thousands })
+        .then_some(CommaDoubt { line, may_group_thousands })
 }
 
 /// The digits on both sides of a row such as `-12,345`, which has no quotes or inner padding.

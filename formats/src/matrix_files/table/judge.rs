@@ -2,22 +2,32 @@
 //!
 //! A row or column that might be damaged data is left in the body, where it is refused.
 
-use super::cell::Kind;
 use super::cursor::{BLANKS, Cell};
-use super::layout::LabelColumn;
 use super::names::{ShortRow, counts_from, counts_up, have_quoted_labels, integers};
+use super::number_header::YEARS;
 use super::sample::Row;
 use super::{columns, label};
+use crate::matrix_files::cell::Kind;
 use crate::matrix_files::error::{Fault, Located, Place};
-use crate::matrix_files::{Presence, ReadOptions};
+use crate::matrix_files::options::{Presence, ReadOptions};
 
-const YEARS: std::ops::RangeInclusive<i64> = 1900..=2100;
+/// Whether the first column holds labels, and how that is known.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LabelColumn {
+    Absent,
+    /// Taken for labels because it holds words, so every cell in it must be one.
+    Words,
+    /// Known to be labels, whatever it holds.
+    Certain,
+}
 
+/// What is known of a table before its header and labels are.
 pub(super) struct Judge<'a> {
     /// The number of cells in a row of data, with its label.
     pub width: usize,
     /// A line that has that width.
     pub model_line: usize,
+    /// The number of empty columns left of the table.
     pub margin: usize,
     pub delimiter: u8,
     pub options: &'a ReadOptions,
@@ -87,6 +97,7 @@ impl Judge<'_> {
                 || row.words() == 1 && row.width() == self.width && self.width <= 2)
     }
 
+    /// The index of the header among the rows of `text` above the `data`.
     fn word_header(&self, text: &[Row<'_>], data: &[Row<'_>], labelled: bool) -> Option<usize> {
         let last = text.last()?;
         let Some(mut header) = text.iter().rposition(|row| self.names_columns(row)) else {
@@ -113,6 +124,7 @@ impl Judge<'_> {
         Some(header)
     }
 
+    /// Whether a row is the header, and the row of names `below` it only a second row of that.
     fn is_header_above(&self, row: &Row<'_>, below: &Row<'_>) -> bool {
         let is_sentence = row.first_line.contains(", ") && !below.first_line.contains(' ');
         let is_title = self.width == 1
@@ -160,7 +172,8 @@ impl Judge<'_> {
         }
     }
 
-    /// pandas without its index: a bare `0,1,2` above rows in which every number has a point.
+    /// Whether the first row is a bare `0,1,2`, as pandas saves without its index, above
+    /// rows in which every number has a point.
     fn numbers_decimal_columns(&self, first: &Row<'_>, rest: &[Row<'_>]) -> bool {
         let has_points = |row: &Row<'_>| row.cells.iter().all(|cell| cell.text.contains('.'));
         self.width > 2
@@ -170,6 +183,7 @@ impl Judge<'_> {
                 .is_some_and(|names| counts_from(&names, 0))
     }
 
+    /// Whether the first column holds labels. If it could as well be data, the table is refused.
     pub fn label_column(
         &self,
         header: Option<&Row<'_>>,
@@ -226,7 +240,8 @@ impl Judge<'_> {
         Ok(header.cells.iter().take(self.width).map(|&cell| label::from_cell(cell)).collect())
     }
 
-    /// A word above a column of numbers shows a header, even if the column is not read.
+    /// Refuses a first row of data that has a word above a column of numbers that is not read, since
+    /// that row may be a header.
     pub fn check_skipped_names(&self, data: &[Row<'_>], kept: &[usize]) -> Result<(), Located> {
         let is_name = |column: &usize| {
             data[0].kinds.get(*column) == Some(&Kind::Word)
@@ -240,7 +255,8 @@ impl Judge<'_> {
 
     /// The refusal of a header that is not as wide as the table.
     pub fn ragged(&self, header: &Row<'_>) -> Located {
-        let (found, expected) = (self.margin + header.width(), self.margin + self.width);
+        let found = self.margin + header.width();
+        let expected = self.margin + self.width;
         Fault::Ragged { found, expected, model: self.model_line }.at(Place::Line(header.line))
     }
 
@@ -255,12 +271,13 @@ fn is_units(row: &Row<'_>, labelled: bool) -> bool {
     row.words() - usize::from(has_label) >= 2 || (labelled && !has_label)
 }
 
+/// Whether a word starts as a number does, like `1O`.
 fn is_mistyped(cell: &Cell<'_>) -> bool {
     !cell.quoted && cell.text.starts_with(char::is_numeric)
 }
 
 /// Whether most rows start with a word.
-fn starts_with_words(rows: &[Row<'_>]) -> bool {
+pub(super) fn starts_with_words(rows: &[Row<'_>]) -> bool {
     2 * rows.iter().filter(|row| row.kinds[0] == Kind::Word).count() > rows.len()
 }
 

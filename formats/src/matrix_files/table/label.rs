@@ -1,8 +1,9 @@
 //! Guards labels that a spreadsheet would run as formulas or turn into numbers and dates.
 
-use super::cell::{Kind, trim};
 use super::cursor::Cell;
+use crate::matrix_files::cell::{Kind, trim};
 
+/// What a spreadsheet takes as a sign that the rest of a cell is text.
 const GUARD: char = '\'';
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 const MONTHS: [&str; 12] = [
@@ -20,11 +21,18 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+/// When a label is put in quotes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Quoting {
+    Always,
+    WhereNeeded,
+}
+
 /// The label as a cell, guarded and quoted where it must be.
-pub(super) fn to_cell(label: &str, always_quote: bool) -> String {
+pub(super) fn to_cell(label: &str, quoting: Quoting) -> String {
     let guarded = if needs_guard(label) { format!("{GUARD}{label}") } else { label.to_owned() };
     let is_plain = guarded.chars().all(|c| c.is_alphanumeric() || "_-.'".contains(c));
-    if is_plain && !always_quote {
+    if is_plain && quoting == Quoting::WhereNeeded {
         guarded
     } else {
         format!("\"{}\"", guarded.replace('"', "\"\""))
@@ -40,7 +48,8 @@ pub(super) fn from_cell(cell: Cell<'_>) -> String {
     }
 }
 
-/// Ignores guards already there, so that adding one can be undone.
+/// Whether a spreadsheet would not take the label as text. It ignores guards that are already there,
+/// so that adding one can be undone.
 fn needs_guard(label: &str) -> bool {
     let label = label.trim_start_matches(GUARD);
     label.starts_with(char::is_control)
@@ -49,7 +58,8 @@ fn needs_guard(label: &str) -> bool {
         || may_become_date(label)
 }
 
-/// Digits with no words but a month or the letters of a time: `2024-01-31`, `SEPT2`, `9 am`.
+/// Whether it has digits, and no words but a month or the letters of a time:
+/// `2024-01-31`, `SEPT2`, `9 am`.
 fn may_become_date(label: &str) -> bool {
     let label = label.to_lowercase();
     let is_month = |word: &str| word.len() >= 3 && MONTHS.iter().any(|name| name.starts_with(word));

@@ -2,24 +2,18 @@
 
 use std::cmp::Reverse;
 
-use super::cell::Kind;
 use super::columns;
 use super::cursor::{Cursor, LineKind};
-use super::judge::Judge;
+use super::judge::{Judge, LabelColumn};
 use super::names::{mark_quoted_header, remove_index_name};
 use super::sample::{Row, first_rows};
+use super::top::Top;
+use crate::matrix_files::cell::{Kind, is_list};
+use crate::matrix_files::doubt::Doubt;
 use crate::matrix_files::error::{Fault, Located, Place};
-use crate::matrix_files::{Presence, ReadOptions, Selection};
+use crate::matrix_files::options::{Presence, ReadOptions, Selection};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum LabelColumn {
-    Absent,
-    /// Taken for labels because it holds words, so every cell in it must be one.
-    Words,
-    /// Known to be labels, whatever it holds.
-    Certain,
-}
-
+/// Where the numbers are, as judged from the first rows.
 pub(super) struct TableLayout {
     /// The first line of data. The rows above it are titles and the header.
     pub(super) first_line: usize,
@@ -32,53 +26,57 @@ pub(super) struct TableLayout {
     pub(super) columns: Vec<usize>,
     /// A line that has the table's width, for messages.
     pub(super) model_line: usize,
+    /// The names of the columns that are read.
     pub(super) header: Option<Vec<String>>,
+    /// How many rows the header has if the first row of data is one of them, where its names suggest
+    /// that.
+    pub(super) longer_header: Option<usize>,
+    pub(super) doubt: Option<Doubt>,
 }
 
+/// Judges the layout from the first rows, and adds what will be skipped to `notes`.
 pub(super) fn detect(
     start: Cursor<'_>,
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<TableLayout, Located> {
     let mut rows = first_rows(start);
+    columns::check_index_value_pairs(&rows, start.delimiter, &options.selection)?;
     if options.header != Presence::No {
         mark_quoted_header(&mut rows, start.delimiter);
         remove_index_name(&mut rows, start.delimiter);
     }
     let margin = remove_margin(&mut rows);
-    let (selection, words) = (&options.selection, columns::of_words(&rows));
-    columns::disguise(&mut rows, *selection != Selection::All);
+    let selection = &options.selection;
+    let words = columns::of_words(&rows);
+    columns::disguise(&mut rows, selection);
     let Some(model) = model_row(&rows) else { return Err(why_no_numbers(start, &rows, margin)) };
-    let (width, model_line) = (model.width(), model.line);
+    let width = model.width();
+    let model_line = model.line;
     let judge = Judge { width, model_line, margin, delimiter: start.delimiter, options };
 
-    let (header, first) = judge.split(&rows)?;
-    let (above, data) = rows.split_at(first);
-    let header = header.map(|index| &rows[index]);
-    if data.is_empty() {
-        return Err(Fault::NoNumbers.into());
-    }
-    let all_names = header.map(|header| judge.names(header, data)).transpose()?;
+    let top = Top::of(&rows, &judge)?;
+    let (above, data) = rows.split_at(top.first_data);
+    let header = top.header.map(|index| &rows[index]);
+    let all_names = top.names(&rows, &judge)?;
     let name_of = |column: usize| {
         let names = all_names.as_ref()?;
         names.get((column + names.len()).checked_sub(width)?).cloned()
     };
     let mut kept = selection.kept(all_names.as_deref(), margin, width)?;
-    let label_column = match (kept.contains(&0), selection) {
-        (true, _) => judge.label_column(header, data)?,
-        (false, Selection::Without(_)) => LabelColumn::Absent,
-        // Choosing among the numbers leaves the rows their labels.
-        (false, _) => match judge.label_column(header, data) {
-            Ok(LabelColumn::Absent) | Err(_) => LabelColumn::Absent,
-            Ok(_) => LabelColumn::Certain,
-        },
+    let label_column = if kept.contains(&0) {
+        judge.label_column(header, data)?
+    } else {
+        match judge.label_column(header, data) {
+            Ok(LabelColumn::Words | LabelColumn::Certain) if selection.keeps_labels(&kept, 0) => {
+                LabelColumn::Certain
+            }
+            _ => LabelColumn::Absent,
+        }
     };
     kept.retain(|&column| column > 0 || label_column == LabelColumn::Absent);
     if kept.is_empty() {
-        let is_whole = *selection == Selection::All;
-        let fault =
-            if is_whole { Fault::NoNumbers } else { Fault::NoColumnsLeft(selection.option()) };
-        return Err(fault.into());
+        return Err(selection.nothing_left().into());
     }
     let holds_words = |&column: &usize| words[column] && columns::mostly(data, column, Kind::Word);
     let of_words: Vec<_> = kept.iter().copied().filter(holds_words).collect();
@@ -97,21 +95,24 @@ pub(super) fn detect(
     if margin > 0 {
         notes.push(format!("skipped {margin} empty column(s) on the left"));
     }
-    notes.extend(above.iter().map(|row| match header {
-        Some(header) if header.line == row.line => format!("took line {} as the header", row.line),
-        Some(header) if header.line < row.line => {
-            format!("skipped line {}, a second row of the header", row.line)
-        }
-        _ => format!("skipped line {}, a title or other text above the table", row.line),
-    }));
+    notes.extend(above.iter().enumerate().filter_map(|(index, row)| top.note(index, row.line)));
     if label_column != LabelColumn::Absent {
         notes.push(format!("took column {} as row labels", margin + 1));
     }
-    let (first_line, cells) = (data[0].line, margin + width);
-    let columns = kept.into_iter().map(|column| margin + column + 1).collect();
-    Ok(TableLayout { first_line, margin, label_column, cells, columns, model_line, header: names })
+    Ok(TableLayout {
+        first_line: data[0].line,
+        margin,
+        label_column,
+        cells: margin + width,
+        columns: kept.into_iter().map(|column| margin + column + 1).collect(),
+        model_line,
+        header: names,
+        longer_header: top.longer_header,
+        doubt: top.doubt,
+    })
 }
 
+/// Takes away the empty columns left of the table, and returns how many there were.
 fn remove_margin(rows: &mut [Row<'_>]) -> usize {
     let indent = |row: &Row<'_>| row.kinds.iter().position(|&kind| kind != Kind::Empty);
     // In a single row, an empty first cell is more likely a missing value.
@@ -141,6 +142,7 @@ fn model_row<'r, 'a>(rows: &'r [Row<'a>]) -> Option<&'r Row<'a>> {
     rows.iter().filter(is_fuller).min_by_key(|row| Reverse(row.width())).or(Some(usual))
 }
 
+/// The fault of a table whose first rows have no number.
 fn why_no_numbers(start: Cursor<'_>, rows: &[Row<'_>], margin: usize) -> Located {
     let mut cursor = start;
     let last_line = rows.last().map_or(0, |row| row.line);
@@ -152,6 +154,11 @@ fn why_no_numbers(start: Cursor<'_>, rows: &[Row<'_>], margin: usize) -> Located
             return open_quote;
         } else if is_past_sample {
             break;
+        }
+    }
+    for row in rows {
+        if let Some(column) = row.cells.iter().position(|cell| is_list(cell.text)) {
+            return Fault::ListCell.at(Place::Cell { line: row.line, column: margin + column + 1 });
         }
     }
     match rows.get(1) {

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::cell::Kind;
 use super::cursor::{BLANKS, Cell};
 use super::sample::Row;
+use crate::matrix_files::cell::Kind;
 
 /// Whether the quotes say that this is text: nothing inside them needs them.
 fn is_quoted_as_text(cell: &Cell<'_>, delimiter: u8) -> bool {
@@ -29,7 +29,7 @@ pub(super) fn mark_quoted_header(rows: &mut [Row<'_>], delimiter: u8) {
     }
 }
 
-/// pandas prints the name of the index on a line of its own, below an indented header.
+/// Removes the line on which pandas prints the name of the index, below an indented header.
 pub(super) fn remove_index_name(rows: &mut Vec<Row<'_>>, delimiter: u8) {
     if let [header, name, first, ..] = &rows[..]
         && delimiter == BLANKS
@@ -59,6 +59,7 @@ pub(super) enum ShortRow {
     /// It has no cell above the rows' names.
     Header,
     Title,
+    /// Nothing tells which.
     Either,
 }
 
@@ -102,10 +103,12 @@ pub(super) fn counts_up(rows: &[Row<'_>]) -> bool {
         .is_some_and(|column| counts_from(&column, 0) || counts_from(&column, 1))
 }
 
+/// Whether the numbers are `first` and those after it.
 pub(super) fn counts_from(numbers: &[i64], first: i64) -> bool {
     numbers.iter().zip(first..).all(|(&number, expected)| number == expected)
 }
 
+/// The cells' values, if all are bare integers.
 pub(super) fn integers<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Vec<i64>> {
     cells.map(|text| text.parse().ok()).collect()
 }

@@ -1,17 +1,22 @@
 //! The first rows of a table, from which its shape is judged.
 
-use super::cell::Kind;
 use super::cursor::{Cell, Cursor, LineKind};
+use crate::matrix_files::cell::Kind;
 
 const MAX_ROWS: usize = 100;
-/// Wide tables are sampled by size, but to no fewer rows than a title and a header may need.
+/// The fewest rows of a wide table that are sampled: as many as a title and a header may need.
 const MIN_ROWS: usize = 8;
+/// Past [`MIN_ROWS`], sampling stops after this many bytes.
 const MAX_BYTES: usize = 1 << 14;
 
+/// One of the first rows.
 pub(super) struct Row<'a> {
+    /// The line that it starts on.
     pub(super) line: usize,
+    /// That line's text, which is the whole row unless a quoted cell runs on.
     pub(super) first_line: &'a str,
     pub(super) cells: Vec<Cell<'a>>,
+    /// The kind of each cell, as it counts for the layout.
     pub(super) kinds: Vec<Kind>,
     /// A blank line or a comment comes next.
     pub(super) gap_follows: bool,
@@ -23,10 +28,12 @@ impl Row<'_> {
         self.kinds.iter().rposition(|&kind| kind != Kind::Empty).map_or(0, |last| last + 1)
     }
 
+    /// The number of cells whose kind is wanted.
     pub(super) fn count(&self, wanted: impl Fn(Kind) -> bool) -> usize {
         self.kinds.iter().filter(|&&kind| wanted(kind)).count()
     }
 
+    /// The number of cells that are words.
     pub(super) fn words(&self) -> usize {
         self.count(|kind| kind == Kind::Word)
     }
@@ -38,7 +45,7 @@ impl Row<'_> {
     }
 }
 
-/// Stops at an open quote, which reading the body reports.
+/// The first rows from `cursor` on. They stop at an open quote, which reading the body reports.
 pub(super) fn first_rows(mut cursor: Cursor<'_>) -> Vec<Row<'_>> {
     let total = cursor.rest().len();
     let mut rows: Vec<Row<'_>> = Vec::new();
@@ -54,7 +61,8 @@ pub(super) fn first_rows(mut cursor: Cursor<'_>) -> Vec<Row<'_>> {
         if is_long || rows.len() == MAX_ROWS {
             break;
         }
-        let (line, first_line) = (cursor.line, cursor.rest_of_line());
+        let line = cursor.line;
+        let first_line = cursor.rest_of_line();
         let Ok(cells) = cursor.row() else { break };
         let kinds = cells.iter().map(|cell| Kind::of(cell.text)).collect();
         rows.push(Row { line, first_line, cells, kinds, gap_follows: false });

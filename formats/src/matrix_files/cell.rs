@@ -1,19 +1,23 @@
 //! What a cell holds, and numbers as people spell them.
 
-use crate::matrix_files::error::Fault;
-use crate::matrix_files::literal::Literal;
+use super::error::Fault;
+use super::literal::Literal;
 
+/// What programs and people write for a value that is missing or not finite.
 const MISSING_WORDS: [&str; 19] = [
     "", "?", ".", "∞", "nan", "nan(ind)", "qnan", "snan", "inf", "infinity", "na", "n/a", "n.a.",
     "<na>", "nat", "null", "none", "nil", "missing",
 ];
+/// The errors of Excel, in English and German, and of Google Sheets.
 const SPREADSHEET_ERRORS: [&str; 14] = [
     "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#NV",
     "#WERT!", "#ZAHL!", "#BEZUG!", "#ERROR!",
 ];
 const MINUS_SIGNS: [char; 6] = ['-', '\u{2212}', '\u{2013}', '\u{2010}', '\u{2011}', '\u{FF0D}'];
+/// What may group thousands, besides the point and the comma.
 const GROUP_MARKS: [char; 5] = ['\u{A0}', '\u{202F}', '\u{2009}', '\'', '\u{2019}'];
 
+/// What a cell holds, as far as the layout of a table depends on it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Empty,
@@ -22,7 +26,7 @@ pub(super) enum Kind {
     Missing,
     /// Meant as a value but not readable as one, such as `5%`, `(3)`, `1..2` or `TRUE`.
     Malformed,
-    /// Fit to be a name. Dates and times are.
+    /// Text that is fit to be a name, which includes dates and times.
     Word,
 }
 
@@ -44,14 +48,16 @@ impl Kind {
         }
     }
 
+    /// Whether the cell is meant as an entry, even if it is not a valid one.
     pub(super) fn is_value(self) -> bool {
         !matches!(self, Self::Empty | Self::Word)
     }
 }
 
 /// Why a cell could not be read as a number.
-pub(in crate::matrix_files) fn fault_of(text: &str) -> Fault {
+pub(super) fn fault_of(text: &str) -> Fault {
     match Kind::of(text) {
+        Kind::Malformed | Kind::Word if is_list(text) => Fault::ListCell,
         Kind::Empty => Fault::EmptyCell,
         Kind::Missing => Fault::NotFinite,
         Kind::Number => Fault::OtherDecimalMark,
@@ -59,6 +65,37 @@ pub(in crate::matrix_files) fn fault_of(text: &str) -> Fault {
     }
 }
 
+/// Whether a cell is a list of numbers or the start of one: `[1, 2]`, `(1, 2)`, `{1,2}`, `[[1`,
+/// `array([1, 2])` or `0.5;0.25`.
+pub(super) fn is_list(text: &str) -> bool {
+    let text = trim(text);
+    let inside = match text.split_once(['[', '{', '(']) {
+        Some((name, inside)) if name.chars().all(|c| c.is_ascii_alphabetic()) => inside,
+        Some(_) => return false,
+        None => text,
+    };
+    let items = inside.split(|c: char| c.is_whitespace() || ",;|[]{}()".contains(c));
+    let mut items = items.filter(|item| !item.is_empty());
+    let is_number =
+        |item: Option<&str>| item.is_some_and(|i| Literal::parse(i.as_bytes()).is_some());
+    // `(5)` is a negative amount, and `1 234` one number with its thousands set apart.
+    let is_marked =
+        inside.len() < text.len() || text.matches('.').count() > 1 || text.contains([';', '|']);
+    is_number(items.next()) && (text.starts_with('[') || is_marked && is_number(items.next()))
+}
+
+/// A number in a format that has only the decimal point, and no thousands separators. It may be
+/// respelled in `plain`.
+pub(super) fn plain_number<'a>(
+    text: &'a str,
+    plain: &'a mut Vec<u8>,
+) -> Result<Literal<'a>, Fault> {
+    Literal::parse(text.as_bytes())
+        .or_else(|| respell(text, b'.', plain).filter(|n| !n.grouped).map(|n| n.literal))
+        .ok_or_else(|| fault_of(text))
+}
+
+/// A cell's text without the blanks and invisible characters around it.
 pub(super) fn trim(text: &str) -> &str {
     // Nearly every cell is bare, which shows without decoding it.
     let is_bare = |end: Option<&u8>| end.is_some_and(u8::is_ascii_graphic);
@@ -83,6 +120,7 @@ pub(super) fn is_truth_value(text: &str) -> bool {
     ["true", "false"].iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
+/// Whether text that is no number was meant as one: it has digits and no letters, and is no date.
 fn is_malformed(text: &str) -> bool {
     if is_truth_value(text) {
         return true;
@@ -106,19 +144,16 @@ fn is_date_or_time(text: &str) -> bool {
         || first.split_once(':').is_some_and(|(hours, _)| is_digits(hours))
 }
 
-pub(in crate::matrix_files) struct Respelled<'a> {
-    pub(in crate::matrix_files) literal: Literal<'a>,
+/// A number that [`respell`] has read.
+pub(super) struct Respelled<'a> {
+    pub(super) literal: Literal<'a>,
     /// Whether thousands separators were removed.
-    pub(in crate::matrix_files) grouped: bool,
+    pub(super) grouped: bool,
 }
 
 /// Reads a number whose decimal mark is `mark`, allowing grouped thousands, a typographic minus,
 /// full-width digits and Fortran's `D` exponent. Its plain spelling is left in `plain`.
-pub(in crate::matrix_files) fn respell<'a>(
-    text: &str,
-    mark: u8,
-    plain: &'a mut Vec<u8>,
-) -> Option<Respelled<'a>> {
+pub(super) fn respell<'a>(text: &str, mark: u8, plain: &'a mut Vec<u8>) -> Option<Respelled<'a>> {
     plain.clear();
     let other_mark = if mark == b'.' { ',' } else { '.' };
     let mut separator = None;
@@ -137,7 +172,8 @@ pub(in crate::matrix_files) fn respell<'a>(
             if !separator.map_or(opens_number, |first| first == c && group_length == 3) {
                 return None;
             }
-            (separator, group_length) = (Some(c), 0);
+            separator = Some(c);
+            group_length = 0;
         } else if !last_group_is_full {
             return None;
         } else {
@@ -158,6 +194,7 @@ pub(in crate::matrix_files) fn respell<'a>(
     Some(Respelled { literal, grouped })
 }
 
+/// The ASCII character that a full-width one or a typographic minus stands for.
 fn to_ascii(c: char) -> char {
     const FULL_WIDTH_OFFSET: u32 = 0xFEE0;
     match c {

@@ -6,11 +6,14 @@ use num_bigint::BigInt;
 
 use super::floats::power_of_two;
 
+/// What is added to the exponent before it is stored.
 const BIAS: i32 = 16383;
 const LOW_80_BITS: u128 = (1 << 80) - 1;
-/// Other layouts look like an x86 value of ordinary size about once in 30 times.
+/// How many distinct values of ordinary size show that the layout is x86's. A value in another layout
+/// looks like one about once in 30 times.
 const CONVINCING_VALUES: usize = 8;
 
+/// The 16 bytes of one item, as a little-endian number.
 #[derive(Clone, Copy, Default)]
 pub(super) struct LongDouble(pub u128);
 
@@ -43,13 +46,15 @@ impl LongDouble {
 
     /// The nearest float.
     pub fn to_float(self) -> f64 {
-        let (significand, scale) = (self.significand(), self.scale());
+        let significand = self.significand();
+        let scale = self.scale();
         let magnitude = match scale {
             1024.. => f64::INFINITY,
             -1022.. => significand as f64 * power_of_two(-63) * power_of_two(scale),
             -1075.. => {
                 // A subnormal's bits count multiples of 2^-1074. Round once, ties to even.
-                let (wide, shift) = (u128::from(significand), -1011 - scale);
+                let wide = u128::from(significand);
+                let shift = -1011 - scale;
                 let bias = (1 << (shift - 1)) - 1 + (wide >> shift & 1);
                 f64::from_bits(((wide + bias) >> shift) as u64)
             }
@@ -66,21 +71,23 @@ impl LongDouble {
         self.is_zero() || self.scale() + self.significand().trailing_zeros() as i32 >= 63
     }
 
-    /// From 2^64 up every value is whole, which says nothing of the number it stands for.
+    /// Whether it is whole and below 2^64. From there up every value is whole, which says nothing of
+    /// the number it stands for.
     pub fn is_surely_integer(self) -> bool {
         self.is_whole() && self.scale() < 64
     }
 
-    /// For a whole value.
+    /// The value, which must be whole, as an integer.
     pub fn to_integer(self) -> BigInt {
-        let (significand, shift) = (BigInt::from(self.significand()), self.scale() - 63);
+        let significand = BigInt::from(self.significand());
+        let shift = self.scale() - 63;
         let magnitude = if shift < 0 { significand >> -shift } else { significand << shift };
         if self.is_negative() { -magnitude } else { magnitude }
     }
 }
 
-/// The header does not tell the layout, and NumPy leaves old memory in x86's padding. So the values
-/// must be valid for x86, and hard to take for another machine's.
+/// Whether the values are valid for x86, and hard to take for another machine's. The header does not
+/// tell the layout, and NumPy leaves old memory in x86's padding.
 pub(super) fn are_surely_x86(items: &[LongDouble]) -> bool {
     if !items.iter().all(|item| item.is_zero() || item.is_normal()) {
         return false;

@@ -1,0 +1,52 @@
+//! Warnings of lines that can be read in two ways, where the usual way is likely enough that the
+//! file is not refused.
+
+use sdmm_schemes::Side;
+use sdmm_schemes::problem::Terms;
+
+use super::options::option_for;
+
+/// A line that may mean something other than what it was read as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    /// The first row was read as data, and looks like a header made of numbers.
+    NumberHeader { line: usize },
+    /// The first row of data looks like the last row of a header of `header_rows` rows.
+    HeaderLevel { line: usize, header_rows: usize },
+    /// A row of numbers was read as the last row of a header of `header_rows` rows.
+    TakenAsHeaderLevel { line: usize, header_rows: usize },
+    /// A quote was read as an ordinary character, though it could open a cell of several lines.
+    StrayQuote { line: usize },
+}
+
+impl Doubt {
+    /// The warning, with the options that settle it. `side` is the input that the file is, if that
+    /// has options of its own.
+    pub fn explain(self, terms: &dyn Terms, side: Option<Side>) -> String {
+        let own = |name, value| terms.setting(&option_for(name, side), &value);
+        let rows = |count: usize| terms.setting(&option_for("header_rows", side), &count);
+        match self {
+            Self::NumberHeader { line } => format!(
+                "warning: read line {line} as data, but it may be a header made of numbers; pass \
+                 {} if it is one, or {} if not",
+                own("header", "yes"),
+                own("header", "no")
+            ),
+            Self::HeaderLevel { line, header_rows } => format!(
+                "warning: read line {line} as data, but it may be another row of the header; pass \
+                 {} if it is one, or {} if not",
+                rows(header_rows),
+                rows(header_rows - 1)
+            ),
+            Self::TakenAsHeaderLevel { line, header_rows } => format!(
+                "took line {line} as another row of the header; pass {} if it is data",
+                rows(header_rows - 1)
+            ),
+            Self::StrayQuote { line } => format!(
+                "read the quote on line {line} as an ordinary character, since that line is a \
+                 whole row; pass {} if it opens a cell of several lines",
+                terms.setting("quotes", &"yes")
+            ),
+        }
+    }
+}

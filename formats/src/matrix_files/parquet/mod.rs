@@ -1,0 +1,14 @@
+//! Parquet tables: columns of numbers, or one column of equally long lists.
+//!
+//! The `parquet` crate parses the footer and decodes the pages. What a file claims is checked here
+//! before that crate allocates for it.
+
+mod column;
+mod file;
+mod labels;
+mod matrix;
+mod numbers;
+mod pages;
+mod schema;
+
+pub(super) use matrix::{ParquetMatrix, read};

@@ -1,0 +1,197 @@
+//! The pages of a column chunk, unpacked within the limits.
+//!
+//! The `parquet` crate's own codecs fill as much memory as a page claims or unpacks to. So that
+//! crate is told that the chunk is not compressed, and its pages are unpacked here.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use flate2::bufread::MultiGzDecoder;
+use lz4_flex::block::{DecompressError, decompress_into};
+use parquet::basic::{Compression, Encoding};
+use parquet::column::page::{Page, PageMetadata, PageReader};
+use parquet::errors::Result as ParquetResult;
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::serialized_reader::SerializedPageReader;
+use ruzstd::decoding::StreamingDecoder;
+
+use crate::matrix_files::error::Fault;
+use crate::matrix_files::limits::{MAX_PARQUET_GROWTH, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES};
+use crate::matrix_files::source::Source;
+
+const BROTLI_BUFFER_BYTES: usize = 1 << 15;
+const TOO_FAR: Fault = Fault::ParquetUnpacksTooFar;
+
+pub(super) struct Pages {
+    packed: SerializedPageReader<Source>,
+    codec: Compression,
+    /// How many more values the chunk claims to have.
+    values_left: u64,
+}
+
+impl Pages {
+    /// The pages of a chunk that has this many rows.
+    pub fn open(source: &Source, chunk: &ColumnChunkMetaData, rows: usize) -> ParquetResult<Self> {
+        let as_stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED);
+        let source = Arc::new(source.clone());
+        Ok(Self {
+            packed: SerializedPageReader::new(source, &as_stored.build()?, rows, None)?,
+            codec: chunk.compression(),
+            values_left: chunk.num_values() as u64,
+        })
+    }
+
+    fn unpack_page(&mut self, page: &mut Page) -> Result<(), Fault> {
+        let value_count = u64::from(page.num_values());
+        if page.is_data_page() {
+            self.values_left =
+                self.values_left.checked_sub(value_count).ok_or(Fault::DamagedParquet)?;
+        }
+        match page {
+            Page::DataPage { buf, .. } => *buf = self.unpack(buf.clone(), 0)?,
+            Page::DataPageV2 {
+                buf,
+                def_levels_byte_len,
+                rep_levels_byte_len,
+                is_compressed,
+                ..
+            } => {
+                // The levels come first, and are never compressed.
+                let levels = *def_levels_byte_len as usize + *rep_levels_byte_len as usize;
+                if levels > buf.len() {
+                    return Err(Fault::DamagedParquet);
+                }
+                if *is_compressed {
+                    *buf = self.unpack(buf.clone(), levels)?;
+                }
+            }
+            Page::DictionaryPage { buf, encoding, .. } => {
+                *buf = self.unpack(buf.clone(), 0)?;
+                // Room is made for all of a dictionary's values before the first is decoded.
+                let is_plain = matches!(encoding, Encoding::PLAIN | Encoding::PLAIN_DICTIONARY);
+                if !is_plain || value_count > buf.len() as u64 + 2 {
+                    return Err(Fault::DamagedParquet);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A page with all but its first `plain_bytes` unpacked.
+    fn unpack(&self, page: Bytes, plain_bytes: usize) -> Result<Bytes, Fault> {
+        let (plain, packed) = page.split_at(plain_bytes);
+        let growth = MAX_PARQUET_GROWTH * packed.len() as u64;
+        let limit = growth.clamp(SMALL_UNPACKED_BYTES, MAX_UNPACKED_BYTES) as usize;
+        let unpacked = match self.codec {
+            Compression::UNCOMPRESSED => return Ok(page),
+            _ if packed.is_empty() => return Ok(page),
+            Compression::SNAPPY => unsnap(packed, limit)?,
+            Compression::GZIP(_) => read_within(MultiGzDecoder::new(packed), limit)?,
+            Compression::BROTLI(_) => {
+                let stream = brotli_decompressor::Decompressor::new(packed, BROTLI_BUFFER_BYTES);
+                read_within(stream, limit)?
+            }
+            Compression::ZSTD(_) => unzstd(packed, limit)?,
+            Compression::LZ4_RAW => unlz4(packed, limit)?,
+            // Writers disagree on whether this codec has Hadoop's frames.
+            Compression::LZ4 => unlz4_frames(packed, limit).or_else(|_| unlz4(packed, limit))?,
+            Compression::LZO => return Err(Fault::ForeignFormat("a Parquet file packed with LZO")),
+        };
+        Ok(if plain.is_empty() { unpacked } else { [plain, &unpacked].concat() }.into())
+    }
+}
+
+fn read_within(stream: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    stream.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|_| Fault::DamagedParquet)?;
+    if bytes.len() > limit { Err(TOO_FAR) } else { Ok(bytes) }
+}
+
+fn unsnap(packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
+    // Snappy cannot grow this much, so the length that it starts with is wrong.
+    if !snap::raw::decompress_len(packed).is_ok_and(|length| length <= limit) {
+        return Err(Fault::DamagedParquet);
+    }
+    snap::raw::Decoder::new().decompress_vec(packed).map_err(|_| Fault::DamagedParquet)
+}
+
+/// Unpacks one Zstandard frame after another.
+fn unzstd(mut packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    while !packed.is_empty() {
+        let mut frame = StreamingDecoder::new(&mut packed).map_err(|_| Fault::DamagedParquet)?;
+        bytes.append(&mut read_within(&mut frame, limit - bytes.len())?);
+        let sum = frame.decoder.get_checksum_from_data();
+        if sum.is_some() && sum != frame.decoder.get_calculated_checksum() {
+            return Err(Fault::DamagedParquet);
+        }
+    }
+    Ok(bytes)
+}
+
+/// Unpacks a bare LZ4 block, which does not say how long it is.
+fn unlz4(packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut room = packed.len();
+    loop {
+        room = limit.min(4 * room + 64);
+        let mut bytes = vec![0; room];
+        match decompress_into(packed, &mut bytes) {
+            Ok(length) => {
+                bytes.truncate(length);
+                bytes.shrink_to_fit();
+                return Ok(bytes);
+            }
+            Err(DecompressError::OutputTooSmall { .. }) if room < limit => {}
+            Err(_) => return Err(Fault::DamagedParquet),
+        }
+    }
+}
+
+/// Unpacks LZ4 blocks that each follow their unpacked and their packed length.
+fn unlz4_frames(mut packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
+    let mut bytes = Vec::new();
+    while let Some((lengths, rest)) = packed.split_first_chunk() {
+        let lengths = u64::from_be_bytes(*lengths);
+        let (block, rest) =
+            rest.split_at_checked(lengths as u32 as usize).ok_or(Fault::DamagedParquet)?;
+        let mut block = unlz4(block, limit - bytes.len())?;
+        if block.len() as u64 != lengths >> 32 {
+            return Err(Fault::DamagedParquet);
+        }
+        bytes.append(&mut block);
+        packed = rest;
+    }
+    if packed.is_empty() { Ok(bytes) } else { Err(Fault::DamagedParquet) }
+}
+
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
+        self.peek_next_page()?;
+        let mut page = self.packed.get_next_page()?;
+        page.iter_mut().try_for_each(|page| self.unpack_page(page))?;
+        Ok(page)
+    }
+
+    fn peek_next_page(&mut self) -> ParquetResult<Option<PageMetadata>> {
+        loop {
+            match self.packed.peek_next_page()? {
+                // Arrow writes empty pages, which the `parquet` crate takes for the chunk's end.
+                Some(page) if page.num_levels == Some(0) => self.packed.skip_next_page()?,
+                next => return Ok(next),
+            }
+        }
+    }
+
+    fn skip_next_page(&mut self) -> ParquetResult<()> {
+        self.packed.skip_next_page()
+    }
+}
+
+impl Iterator for Pages {
+    type Item = ParquetResult<Page>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
+    }
+}
