@@ -79,3 +79,14 @@ def test_children_forked_while_the_parent_deals_hold_nothing_against_it(tmp_path
         for child in children:
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
+
+
+def test_a_store_is_listed_verified_and_purged(tmp_path):
+    ids = sdmm.precompute(tmp_path, (2, 2, 2), count=3)
+    assert {bundle["id"] for bundle in sdmm.verify(tmp_path)["bundles"]} == set(ids)
+    (tmp_path / "bundles-v1" / ids[1] / "manifest.json").write_text("{")
+    with pytest.raises(sdmm.StoreError, match="damaged"):
+        sdmm.verify(tmp_path)
+    assert [entry["id"] for entry in sdmm.list_store(tmp_path)["unusable"]] == [ids[1]]
+    assert sdmm.purge(tmp_path, damaged=True) == 1
+    assert sdmm.purge(tmp_path) == 2 and sdmm.available(tmp_path) == 0

@@ -1,14 +1,19 @@
 //! Through the binary and the public interface.
+// A `[[test]]` table could say this too, but it would name a file that the source package lacks.
+#![cfg(feature = "cli")]
 
 mod cluster;
+mod colluders;
 mod commands;
 mod inputs;
+mod inventory;
 mod library;
 mod links;
 mod operators;
 mod placed;
 mod privacy;
 mod relay;
+mod released;
 mod schemes;
 mod scripts;
 mod store;
