@@ -31,7 +31,8 @@ pub enum ErrorKind {
     Interrupted,
 }
 
-/// Its message names the cause and the cure, and never holds an input or a mask.
+/// Why something was refused or failed. Its message names the cause and the cure, and never holds
+/// an input or a mask.
 ///
 /// ```
 /// use sdmm::{ErrorKind, Job, Matrix, Scheme, Wording};
@@ -46,7 +47,7 @@ pub enum ErrorKind {
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,
-    /// Such as a script's line, ready to go before the message.
+    /// Where the mistake is, such as a script's line, worded to go before the message.
     place: String,
     problem: Arc<dyn Problem>,
     wording: Wording,
@@ -57,6 +58,7 @@ pub struct Error {
 impl UnwindSafe for Error {}
 impl RefUnwindSafe for Error {}
 
+/// Words what to do about an error, in the terms of one front end.
 type Cure = Box<dyn Fn(&dyn Terms) -> String + Send + Sync>;
 
 /// A problem that this crate finds itself.
@@ -84,6 +86,7 @@ impl Problem for Refusal {
 }
 
 impl Error {
+    /// Wraps a problem, as yet with no place and in the library's wording.
     fn of(kind: ErrorKind, problem: impl Problem) -> Self {
         Self {
             kind,
@@ -94,10 +97,12 @@ impl Error {
         }
     }
 
+    /// An error of any kind, whose message already says all there is to say.
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self::of(kind, Refusal { cause: message.into(), cure: None })
     }
 
+    /// Bad input, whose message names no option.
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message)
     }
@@ -110,10 +115,12 @@ impl Error {
         Self::of(ErrorKind::Input, Refusal { cause: cause.into(), cure: Some(Box::new(cure)) })
     }
 
+    /// A failure of the operating system while `doing` something, such as "cannot make a folder".
     pub(crate) fn system(doing: &str, source: std::io::Error) -> Self {
         Self::of(ErrorKind::System, sdmm_runtime::Error::System(doing.into(), source))
     }
 
+    /// The same error, with a file or a line to go before its message.
     pub(crate) fn at(self, place: impl fmt::Display) -> Self {
         Self { place: format!("{place}: {}", self.place), ..self }
     }

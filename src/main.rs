@@ -2,7 +2,8 @@
 
 use std::process::ExitCode;
 
-/// It reuses freed blocks and keeps to huge pages, where glibc would fault memory in afresh.
+/// An allocator that reuses freed blocks and keeps to huge pages, where glibc would fault memory in
+/// afresh.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

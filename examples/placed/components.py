@@ -16,7 +16,7 @@ import sdmm
 images = load_digits().data
 cluster = sys.argv[1] if len(sys.argv) > 1 else None
 with sdmm.place(images - images.mean(axis=0), colluders=2, cluster=cluster) as placed:
-    _, singular_values, _ = svds(placed, 5)
+    _, singular_values, _ = svds(placed.as_operator(), 5)
 
 variances = np.sort(singular_values)[::-1] ** 2 / (len(images) - 1)
 expected = PCA(5, svd_solver="full").fit(images).explained_variance_

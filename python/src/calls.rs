@@ -9,8 +9,10 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use sdmm::{ErrorKind, Wording};
 
+/// How often a waiting thread attends to Python's signals.
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
+/// Turns the library's errors into the package's exceptions.
 pub(crate) trait OrRaise<T> {
     fn or_raise(self) -> PyResult<T>;
 }
@@ -25,9 +27,10 @@ impl<T> OrRaise<T> for sdmm::Result<T> {
     }
 }
 
+/// The exception for this kind of error, with its cure worded as keywords.
 fn exception<'py>(py: Python<'py>, error: &sdmm::Error) -> PyResult<Bound<'py, PyAny>> {
-    let (errors, message) =
-        (py.import("sdmm._errors")?, error.clone().worded(Wording::Python).to_string());
+    let errors = py.import("sdmm._errors")?;
+    let message = error.clone().worded(Wording::Python).to_string();
     match error.kind() {
         ErrorKind::Input => errors.call_method1("InputError", (message,)),
         ErrorKind::Audit => errors.call_method1("AuditError", (message,)),
@@ -37,7 +40,7 @@ fn exception<'py>(py: Python<'py>, error: &sdmm::Error) -> PyResult<Bound<'py, P
     }
 }
 
-/// Tells work that its caller has gone.
+/// A function that work calls to learn whether its caller has been interrupted.
 pub(crate) type Stop = Box<dyn Fn() -> bool + Send + Sync>;
 
 /// Runs `work` on another thread, while this one attends to Python's signals.
@@ -45,7 +48,8 @@ pub(crate) fn interruptible<T: Send + 'static>(
     py: Python,
     work: impl FnOnce(Stop) -> sdmm::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (stopped, (reply, result)) = (Arc::new(AtomicBool::new(false)), sync_channel(1));
+    let stopped = Arc::new(AtomicBool::new(false));
+    let (reply, result) = sync_channel(1);
     let seen = stopped.clone();
     std::thread::Builder::new()
         .spawn(move || drop(reply.send(work(Box::new(move || seen.load(Relaxed))))))?;

@@ -12,7 +12,7 @@ use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
-/// As in the `sdmm` command. Python's own allocations are not affected.
+/// The `sdmm` command's allocator, which reuses freed blocks. Python's own is not affected.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

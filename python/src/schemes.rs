@@ -46,6 +46,7 @@ impl Depth {
     }
 }
 
+/// What a scheme must offer, with any scheme file already read.
 #[pyclass(frozen, module = "sdmm._native")]
 pub(crate) struct Scheme(pub sdmm::Scheme);
 

@@ -16,6 +16,7 @@ use crate::report::pictures::write_svg;
 use crate::report::{AttackReport, AuditReport};
 use crate::{Client, Job, Matrix, Numbers, Scheme};
 
+/// The most jobs that the live tests may run, since all their views are held in memory.
 const MOST_LIVE_JOBS: usize = 32;
 const MOST_THREADS: usize = 1024;
 /// Entries in each share of a live job, beyond the T that a rank needs.
@@ -133,6 +134,7 @@ impl Examination {
         Ok(Inquiry { scheme, options, enumerate: self.enumerate, records: vec![] })
     }
 
+    /// Refuses counts that are out of range, and a bad dealer with no live tests.
     fn check(&self) -> Result<()> {
         let counts = [
             ("budget", self.budget.map(|budget| budget as usize), 10usize.pow(15)),
@@ -187,7 +189,7 @@ impl Client {
         self.examine(scheme, &Examination::new())
     }
 
-    /// The same, with options.
+    /// Audits a scheme as far as `how` asks.
     pub fn examine(&self, scheme: &Scheme, how: &Examination) -> Result<Audit> {
         how.check()?;
         let (scheme, coalition_size) = scheme.audited()?;
@@ -212,8 +214,8 @@ impl Client {
         Ok(AttackReport { records, workers, leaks })
     }
 
-    /// Runs jobs on made-up data, whose point is to watch any scheme at work. There are none if it
-    /// does not decode.
+    /// Runs the jobs for the live tests on made-up data, and returns what their workers received.
+    /// There are none if the scheme does not decode.
     fn live_jobs(&self, scheme: &Arc<scheme::Scheme>, how: &Examination) -> Result<Vec<Record>> {
         let Some(count) = how.live else { return Ok(vec![]) };
         let job = how.job.clone().scheme(Scheme::exactly(scheme.clone())).numbers(Numbers::MODULAR);
@@ -272,12 +274,12 @@ impl Audit {
         self.0.leakage().each_ref().map(|side| &side.least[..])
     }
 
-    /// The same as an SVG picture.
+    /// The [`leakage`](Self::leakage) as an SVG picture.
     pub fn to_svg(&self) -> String {
         self.0.figure()
     }
 
-    /// Writes that picture.
+    /// Writes [`to_svg`](Self::to_svg) to a file.
     pub fn draw(&self, path: impl AsRef<Path>) -> Result<()> {
         write_svg(path.as_ref(), || Ok(self.to_svg()))
     }

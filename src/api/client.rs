@@ -1,4 +1,4 @@
-//! The one way in.
+//! The client, on which every job runs.
 
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -37,11 +37,12 @@ impl UnwindSafe for Client {}
 impl RefUnwindSafe for Client {}
 
 impl Client {
-    /// Nothing is started or contacted until it is needed.
+    /// A client that starts and contacts nothing until it is needed.
     pub fn new() -> Self {
         Self::default()
     }
 
+    /// This client's actors, started if need be, for one caller with these options.
     pub(crate) fn session(&self, options: &SessionOptions) -> Result<Session> {
         Ok(self.0.session(options.clone())?)
     }

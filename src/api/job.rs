@@ -63,15 +63,18 @@ impl FromStr for Numbers {
 #[must_use]
 pub struct Job {
     pub(super) scheme: Scheme,
+    /// The store, the cluster and the rest of what the runtime takes. [`Job::order`] adds the
+    /// scheme.
     pub(super) job: sdmm_runtime::Job,
     pub(crate) numbers: Numbers,
     pub(super) tolerance: Option<f64>,
     pub(super) outputs: Outputs,
+    /// The gate, the source of masks, and the callbacks for progress and interruption.
     pub(super) session: SessionOptions,
 }
 
 impl Job {
-    /// Both phases run at once, on workers in this process.
+    /// A job that deals its masks as it runs, on workers in this process.
     pub fn new() -> Self {
         Self::default()
     }
@@ -109,8 +112,8 @@ impl Job {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// `stop` is asked on the calling thread about 20 times a second. A bundle whose shares have
-    /// started to leave stays spent.
+    /// Ends the job early once `stop` returns true. It is asked on the calling thread about 20
+    /// times a second. A bundle whose shares have started to leave stays spent.
     pub fn interrupt_when(mut self, stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         self.session.interrupt = Some(Arc::new(stop));
         self
@@ -130,7 +133,8 @@ impl Job {
         self
     }
 
-    /// `tell` hears, on any thread, the name of a stage, how much of it is done and out of how much.
+    /// Reports progress: `tell` hears, on any thread, the name of a stage, how much of it is done
+    /// and out of how much.
     pub fn on_progress(mut self, tell: impl Fn(&str, u64, u64) + Send + Sync + 'static) -> Self {
         self.session.progress = Some(Arc::new(tell));
         self
@@ -167,7 +171,7 @@ impl Job {
         Ok(self)
     }
 
-    /// For a worker in this process.
+    /// Makes one of the workers in this process slow, dead or lying.
     pub(crate) fn behave(&mut self, worker: usize, behaviour: Behaviour) {
         self.job.behaviours.insert(worker, behaviour);
     }

@@ -20,11 +20,12 @@ pub(super) struct Outputs {
     pub transcript: Option<PathBuf>,
 }
 
+/// The file for the share of one operand that one worker received.
 fn transcript_file(folder: &Path, worker: usize, side: Side) -> PathBuf {
     folder.join(format!("worker-{worker}-{side}.csv").to_lowercase())
 }
 
-/// The same for every way of naming a file, which need not exist yet.
+/// A path that is the same for every way of naming a file, which need not exist yet.
 fn located(path: &Path) -> Option<PathBuf> {
     let in_folder = || {
         let folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?;
@@ -34,6 +35,7 @@ fn located(path: &Path) -> Option<PathBuf> {
 }
 
 impl Outputs {
+    /// Checks that every output can be written, and tells the job what they need of it.
     pub fn prepare(&self, job: &mut Job) -> Result<()> {
         if let Some(path) = &self.product {
             job.words_only = !matrix_files::check_output(path)?.holds_any_integer();
@@ -59,6 +61,7 @@ impl Outputs {
         Ok(())
     }
 
+    /// Writes every output, and returns the product with any warning about them.
     pub fn write(&self, mut product: Product) -> Result<Product> {
         self.product.iter().try_for_each(|path| product.matrix().write(path))?;
         self.bounds.iter().try_for_each(|path| product.error_bounds().write(path))?;

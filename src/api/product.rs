@@ -22,18 +22,18 @@ pub struct Product {
 }
 
 impl Product {
-    /// `a` and `b` lend their labels.
+    /// Wraps what the runtime returned. The product takes its labels from `a` and `b`.
     pub(crate) fn new(job: &sdmm_runtime::Job, outcome: Outcome, a: &Matrix, b: &Matrix) -> Self {
         let report = JobReport::new(job, &outcome);
         Self { report, matrix: Matrix::product_of(outcome.product, a, b), record: outcome.record }
     }
 
-    /// AB.
+    /// The product AB.
     pub fn matrix(&self) -> &Matrix {
         &self.matrix
     }
 
-    /// AB.
+    /// The product AB, without its report.
     pub fn into_matrix(self) -> Matrix {
         self.matrix
     }
@@ -53,7 +53,7 @@ impl Product {
         }
     }
 
-    /// Spares included.
+    /// How many workers the scheme has, spares included.
     pub fn workers(&self) -> usize {
         self.report.scheme.workers()
     }
@@ -68,7 +68,7 @@ impl Product {
         &self.report.warnings
     }
 
-    /// Those that could not be reached, failed or answered wrongly. Spares stood in for them.
+    /// The workers that could not be reached, failed or answered wrongly. Spares stood in for them.
     pub fn faulty_workers(&self) -> &[usize] {
         &self.report.faulty_workers
     }
@@ -127,11 +127,14 @@ impl Bounds {
 
     /// Every bound, with the product's shape and labels.
     pub fn to_matrix(&self) -> Matrix {
-        let (labels, is_vector) = (self.labels.clone(), self.is_vector);
-        Matrix(MatrixFile { labels, is_vector, ..self.factors.to_matrix().into() })
+        Matrix(MatrixFile {
+            labels: self.labels.clone(),
+            is_vector: self.is_vector,
+            ..self.factors.to_matrix().into()
+        })
     }
 
-    /// As [`Matrix::write`].
+    /// Writes every bound to a file, as [`Matrix::write`] does.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         self.to_matrix().write(path)
     }

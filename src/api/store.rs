@@ -96,12 +96,12 @@ impl fmt::Debug for Inventory {
 }
 
 impl Store {
-    /// The folder is made when the first bundle is added.
+    /// Opens the store in a folder, which is made when the first bundle is added.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Ok(Self(store::Store::open(path.as_ref())?))
     }
 
-    /// The bundles that are not spent, nor known to be damaged.
+    /// How many bundles are neither spent nor known to be damaged.
     pub fn available(&self) -> Result<usize> {
         Ok(self.0.available()?)
     }
@@ -207,7 +207,7 @@ impl Precompute {
         self
     }
 
-    /// Refuses a shape or a count that is too large.
+    /// Returns the shape, and refuses a shape or a count that is too large.
     pub(crate) fn check(&self) -> Result<Shape> {
         let [m, n, p] = self.shape;
         let shape = Shape::new(m, n, p)?;
@@ -268,6 +268,7 @@ impl Client {
         self.stocking(order, store)?.fill()
     }
 
+    /// Plans the scheme for these bundles and passes it through the gate. Nothing is dealt yet.
     pub(crate) fn stocking(&self, order: &Precompute, store: &Store) -> Result<Stocking> {
         let mut choice = order.scheme.clone().adding_to(store)?.choice()?;
         let shape = order.check()?;

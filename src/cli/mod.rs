@@ -79,6 +79,7 @@ struct Output {
 }
 
 impl Output {
+    /// Prints one of the two forms of a report.
     fn report(self, (text, json): (String, Value)) {
         if self.json { print(json) } else { print(text) }
     }

@@ -8,13 +8,15 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::Job;
 
+/// Work that ends sooner than this shows no bar.
 const QUIET_START: Duration = Duration::from_millis(300);
 
-/// The bar goes when this is dropped.
+/// A progress bar, which appears once work has taken a while and goes when this is dropped.
 pub(super) struct Bar {
     shown: Arc<Mutex<Shown>>,
 }
 
+/// The bar if it has appeared, and when the wait for it began.
 struct Shown {
     bar: Option<ProgressBar>,
     since: Instant,
@@ -44,7 +46,7 @@ impl Bar {
         if std::io::stderr().is_terminal() { job.on_progress(show) } else { job }
     }
 
-    /// Makes way for other output.
+    /// Takes the bar off the screen, to make way for other output.
     pub fn clear(&self) {
         if let Ok(mut shown) = self.shown.lock() {
             shown.bar.take().inspect(|bar| bar.finish_and_clear());

@@ -10,17 +10,22 @@ use serde_json::{Value, json};
 
 use super::{bytes, merged, scheme_json, seconds};
 
+/// All that is reported of one product, apart from its entries.
 #[derive(Clone, Debug)]
 pub(crate) struct JobReport {
     pub scheme: Arc<Scheme>,
+    /// The id of the stored bundle that was spent.
     pub bundle: Option<String>,
     pub bounds: ErrorBounds,
     pub faulty_workers: Vec<usize>,
-    /// For standard error.
+    /// What the user should know. The text leaves these out, since they go to standard error.
     pub warnings: Vec<String>,
-    size: (usize, usize),
+    rows: usize,
+    cols: usize,
     seconds: Seconds,
-    bytes: [u64; 2],
+    bytes_up: u64,
+    bytes_down: u64,
+    /// Spare workers that were still at work when the job ended.
     late_workers: Vec<usize>,
     is_remote: bool,
 }
@@ -35,9 +40,11 @@ impl JobReport {
             bounds: outcome.error_bounds.clone(),
             faulty_workers: outcome.traffic.faulty.iter().map(|faulty| faulty.worker).collect(),
             warnings,
-            size: (outcome.product.rows(), outcome.product.cols()),
+            rows: outcome.product.rows(),
+            cols: outcome.product.cols(),
             seconds: outcome.seconds,
-            bytes: [outcome.traffic.bytes_up, outcome.traffic.bytes_down],
+            bytes_up: outcome.traffic.bytes_up,
+            bytes_down: outcome.traffic.bytes_down,
             late_workers: outcome.traffic.late.clone(),
             is_remote: job.cluster.is_some(),
         }
@@ -46,12 +53,12 @@ impl JobReport {
     pub fn json(&self) -> Value {
         let bound = self.bounds.largest();
         let job = json!({
-            "rows": self.size.0,
-            "cols": self.size.1,
+            "rows": self.rows,
+            "cols": self.cols,
             "bundle": self.bundle,
             "seconds": self.seconds,
-            "bytes_up": self.bytes[0],
-            "bytes_down": self.bytes[1],
+            "bytes_up": self.bytes_up,
+            "bytes_down": self.bytes_down,
             "error_bound": if bound == 0.0 { json!(0) } else { json!(bound) },
             "digits": self.bounds.digits(),
             "faulty_workers": self.faulty_workers,
@@ -77,13 +84,13 @@ impl JobReport {
             }
             (None, Precomputation::Without) => format!("{offline}, for the masks alone"),
         };
-        let [up, down] = self.bytes.map(|count| bytes(count as f64));
+        let [up, down] = [self.bytes_up, self.bytes_down].map(|count| bytes(count as f64));
         let place = if self.is_remote { "over the network" } else { "within this process" };
         let mut text = format!(
             "scheme   {}\nresult   {}x{}, {accuracy}\nplan     {plan}, audit included\noffline  {offline}\n\
              online   {online}: encode {encode}, workers {workers}, decode {decode}\n\
              traffic  {up} up, {down} down, {place}",
-            self.scheme, self.size.0, self.size.1
+            self.scheme, self.rows, self.cols
         );
         for (label, workers) in [("faulty", &self.faulty_workers), ("late", &self.late_workers)] {
             if !workers.is_empty() {

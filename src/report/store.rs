@@ -14,14 +14,17 @@ fn dealer_share(scheme: &Scheme) -> f64 {
     scheme.dealer_products() as f64 / parts as f64
 }
 
+/// The dealer's work for one bundle, in words.
 pub(super) fn dealer_work(scheme: &Scheme) -> String {
-    let (products, percent) = (scheme.dealer_products(), 100.0 * dealer_share(scheme));
+    let products = scheme.dealer_products();
+    let percent = 100.0 * dealer_share(scheme);
     format!(
         "{products} block product{}: {percent:.0}% of the plain product's work",
         plural(products)
     )
 }
 
+/// The ending of a noun after this count.
 pub(crate) fn plural(count: usize) -> &'static str {
     if count == 1 { "" } else { "s" }
 }
@@ -31,6 +34,7 @@ fn kind_json(kind: &BundleKind, bytes: u64) -> Value {
     merged(size, scheme_json(&kind.scheme))
 }
 
+/// The report on new bundles, which took `time` seconds in all, as text and as JSON.
 pub(crate) fn dealt(kind: &BundleKind, ids: &[String], time: f64) -> (String, Value) {
     let text = format!(
         "scheme   {}\nstored   {} bundle{} for {}, {} each\noffline  {} each, {}",
@@ -51,7 +55,7 @@ pub(crate) fn dealt(kind: &BundleKind, ids: &[String], time: f64) -> (String, Va
     (text, merged(kind_json(kind, kind.packed_bytes()), work))
 }
 
-/// A line and a JSON object for each entry.
+/// A store's listing as it is put together: a line for each entry, and JSON for the unusable ones.
 #[derive(Default)]
 struct Listing {
     lines: Vec<String>,
@@ -59,7 +63,7 @@ struct Listing {
 }
 
 impl Listing {
-    /// Returns the objects of those that are available.
+    /// Lists these entries, and returns the JSON objects of those that are available.
     fn add<L>(
         &mut self,
         entries: &[Entry<L>],
@@ -87,6 +91,7 @@ impl Listing {
     }
 }
 
+/// One bundle as a line and as JSON. `refusal` says why its scheme does not pass the audit.
 fn describe_bundle(label: &Label, refusal: Option<&String>) -> (String, Value) {
     let Label { kind, created, .. } = label;
     let evaluated = if kind.contents == Contents::Evaluated { ", evaluated" } else { "" };
@@ -101,6 +106,7 @@ fn describe_bundle(label: &Label, refusal: Option<&String>) -> (String, Value) {
     }
 }
 
+/// A placed matrix's masks, or a batch of its bundles, as a line and as JSON.
 fn describe_placed(label: &PlacedLabel) -> (String, Value) {
     match *label {
         PlacedLabel::Masks { bytes: size } => (
@@ -126,9 +132,11 @@ fn describe_placed(label: &PlacedLabel) -> (String, Value) {
     }
 }
 
-/// `bundles` and `placed` hold what a job could use, and `unusable` the rest.
+/// What a store holds, as text and as JSON. There, `bundles` and `placed` have what a job could
+/// use, and `unusable` the rest.
 pub(crate) fn listing(inventory: &Inventory) -> (String, Value) {
-    let (mut listing, unsound) = (Listing::default(), inventory.unsound());
+    let mut listing = Listing::default();
+    let unsound = inventory.unsound();
     let bundles = listing.add(&inventory.bundles, |label| {
         let refusal = unsound.iter().find(|(scheme, _)| *scheme == label.kind.scheme);
         describe_bundle(label, refusal.map(|(_, reason)| reason))

@@ -16,24 +16,28 @@ use super::SupplyError;
 use super::dealt_for::DealtFor;
 use crate::{Error, Job, Session};
 
+/// What one look at the store found.
 pub(super) enum Found {
     Bundle(Reservation, BundleKind),
-    /// Those that fit are held by other jobs.
+    /// The bundles that fit are held by other jobs.
     Busy,
-    /// With the reason, if only the gate or the size of the numbers stood in the way.
+    /// No bundle will do. The error says why, if only the gate or the size of the numbers stood in
+    /// the way.
     Nothing(Option<Error>),
 }
 
-/// One job's search, which may take several looks.
+/// One job's search for a bundle, which may take several looks.
 pub(super) struct BundleSearch<'a> {
     pub session: &'a Session,
     pub store: &'a Store,
     pub job: &'a Job,
     pub operands: &'a Operands,
-    /// For a job that declares no T, the highest that any look has seen. Otherwise 0.
+    /// The least T to accept. For a job that declares none, it is the highest that any look has
+    /// seen in the store, and otherwise 0.
     pub highest_colluders: usize,
-    /// Bundles that turned out to be damaged.
+    /// The ids of bundles that turned out to be damaged.
     pub skipped: Vec<String>,
+    /// Schemes that the gate has refused, so that no proof is tried twice.
     unsound: Vec<Arc<Scheme>>,
     pub warnings: Vec<String>,
 }
@@ -45,10 +49,19 @@ impl<'a> BundleSearch<'a> {
         job: &'a Job,
         operands: &'a Operands,
     ) -> Self {
-        let (skipped, unsound, warnings) = (vec![], vec![], vec![]);
-        Self { session, store, job, operands, highest_colluders: 0, skipped, unsound, warnings }
+        Self {
+            session,
+            store,
+            job,
+            operands,
+            highest_colluders: 0,
+            skipped: vec![],
+            unsound: vec![],
+            warnings: vec![],
+        }
     }
 
+    /// What the job asks of a scheme, unless it names exactly one.
     pub fn request(&self) -> Option<&'a Request> {
         match &self.job.choice {
             Choice::Planned(request) => Some(request),
@@ -56,15 +69,18 @@ impl<'a> BundleSearch<'a> {
         }
     }
 
+    /// Whether the job declares no T, and so takes the store's.
     pub fn inherits_colluders(&self) -> bool {
         self.request().is_some_and(|request| !request.declares_colluders())
     }
 
+    /// Whether the job works on residues and names no field, and so takes the store's.
     pub fn inherits_modulus(&self) -> bool {
         !self.operands.may_change_field() && self.request().is_some_and(|it| it.field.is_none())
     }
 
-    /// In shape and scheme. Whether its field has room for the numbers is another matter.
+    /// Whether bundles of this kind suit the job in shape and scheme. Their field may still lack
+    /// room for the numbers.
     pub fn fits(&self, kind: &BundleKind) -> bool {
         kind.scheme.colluders() >= self.highest_colluders
             && kind.layout().holds(self.operands.shape())
@@ -103,6 +119,7 @@ impl<'a> BundleSearch<'a> {
         Ok(kinds)
     }
 
+    /// Refuses to guess the modulus of a store that has been dealt for more than one field.
     fn check_modulus(&mut self, shelves: &[Shelf]) -> Result<(), Error> {
         let mut fields: Vec<Field> = self.dealt_for(shelves)?.iter().map(|it| it.field).collect();
         fields.sort_by_cached_key(Field::modulus);
@@ -114,7 +131,8 @@ impl<'a> BundleSearch<'a> {
         Ok(())
     }
 
-    /// Busy bundles and those of other shapes count, since they show what the store is meant for.
+    /// Raises the least T to the highest among sound bundles. Busy ones and those of other shapes
+    /// count, since they show what the store is meant for.
     fn raise_colluders(&mut self, shelves: &[Shelf]) -> Result<(), Error> {
         let mut shelves: Vec<_> = shelves.iter().collect();
         shelves.sort_by_key(|shelf| Reverse(shelf.label.kind.scheme.colluders()));
@@ -138,7 +156,10 @@ impl<'a> BundleSearch<'a> {
         }
         shelves.retain(|shelf| self.fits(&shelf.label.kind));
         shelves.sort_by_cached_key(|shelf| (shelf.label.kind.bytes(), shelf.label.created));
-        let (mut busy, mut any_would_do, mut too_small, mut unsound) = (false, false, None, None);
+        let mut busy = false;
+        let mut any_would_do = false;
+        let mut too_small = None;
+        let mut unsound = None;
         for shelf in &shelves {
             let kind = &shelf.label.kind;
             if let Err(problem) = self.operands.embed(kind.scheme.field()) {
@@ -175,7 +196,8 @@ impl<'a> BundleSearch<'a> {
 
     /// What the user should hear about a bundle that the store chose for them.
     pub fn cautions(&self, scheme: &Scheme) -> Result<Vec<String>, Error> {
-        let (mut cautions, t) = (vec![], scheme.colluders());
+        let mut cautions = vec![];
+        let t = scheme.colluders();
         if self.inherits_colluders() {
             let kinds = DealtFor::all_in(self.store)?;
             let highest = kinds.iter().filter(|kind| kind.proved).map(|kind| kind.t).max();

@@ -11,16 +11,16 @@ use sdmm_schemes::scheme::{FieldChoice, Mistake, Scheme, SchemeError, SchemeSpec
 use super::Given;
 use crate::error::{Error, Result};
 
-/// The field that a request names, and whether it asks for the narrowest.
+/// The field that a request names, if any, and whether it asks for the narrowest.
 type FieldAsked = (Option<sdmm_algebra::Field>, bool);
 
 /// The keys of a scheme file, from which the scheme can be built in any field.
 pub(in crate::api) struct Written {
     spec: Arc<SchemeSpec>,
-    /// To give a mistake its line.
+    /// The file that the keys came from, which can give a mistake its line.
     file: Option<SchemeFile>,
-    /// In the field that is left to us, and in the first other one, so that a series of jobs
-    /// derives and proves the scheme once.
+    /// The scheme as built in the default field, and in the first other one asked for, so that a
+    /// series of jobs derives and proves it once.
     built: [OnceLock<(FieldAsked, Arc<Scheme>)>; 2],
 }
 
@@ -37,7 +37,7 @@ impl Written {
         Self { spec, file: None, built: Default::default() }.checked()
     }
 
-    /// Finds now whatever no field could mend.
+    /// Builds the scheme once, to find now any mistake that no choice of field could mend.
     fn checked(self) -> Result<Given> {
         let is_open = self.spec.named_field().is_none();
         match self.spec.build_given(None).map(Arc::new) {
@@ -73,6 +73,7 @@ impl Written {
         Ok(scheme)
     }
 
+    /// Fails with this error, at the line of the file that caused it.
     fn blame<T>(&self, error: sdmm_schemes::Error) -> Result<T> {
         let place = self.file.as_ref().map(|file| file.place_of(&error));
         Err(place.iter().fold(error.into(), Error::at))
