@@ -14,17 +14,31 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import cloudpickle  # type: ignore[import-untyped]
 from distributed import Worker, WorkerPlugin
 
 COMMAND = [sys.executable, "-m", "sdmm"]
 _KEY_DAYS = "30"
+# How often the scheduler's event log is read, to learn whether the client has left.
 _WATCH_SECONDS = 3.0
-_SILENCE_SECONDS = 40.0
+# How much longer to wait when the scheduler must be asked outright, since it logs each question.
+_ASK_SECONDS = 12.0
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+
+
+def machine_id() -> str:
+    """Names the running kernel, which all the addresses and containers of a machine share.
+
+    It is empty where the system does not say.
+    """
+    try:
+        return _BOOT_ID.read_text().strip()
+    except OSError:
+        return ""
 
 
 def make_identity(role: str, folder: str | Path) -> str:
@@ -38,7 +52,9 @@ def make_identity(role: str, folder: str | Path) -> str:
 class Order:
     """What a cluster asks of each Dask worker."""
 
+    # The plugin's name, which no other cluster has.
     name: str
+    # The id of the Dask client whose end stops the worker.
     dask_client: str
     user_certificate: str
     ports: Sequence[int]
@@ -49,12 +65,28 @@ def _address(host: str, port: int | str) -> str:
 
 
 def _free_address(hosts: Sequence[str], ports: Sequence[int]) -> str:
+    """The first of these ports that can be bound, on the first of these hosts that has one."""
     for host in hosts:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         for port in ports:
             with contextlib.suppress(OSError), socket.create_server((host, port), family=family):
                 return _address(host, port)
     raise RuntimeError(f"none of the ports is free on {' or '.join(hosts)}")
+
+
+async def _is_connected(dask_client: str, worker: Worker) -> bool:
+    """Whether the scheduler still has this client. Raises if it cannot or will not say."""
+    with contextlib.suppress(Exception):
+        for _, event in reversed(await worker.scheduler.events(topic=dask_client)):
+            action = event.get("action") if isinstance(event, dict) else None
+            if action in ("add-client", "remove-client"):
+                return bool(action == "add-client")
+    # The log may be turned off, or have forgotten. A lambda is pickled whole, so the scheduler
+    # needs no sdmm to run it.
+    await asyncio.sleep(_ASK_SECONDS)
+    question = cloudpickle.dumps(lambda dask_scheduler: dask_client in dask_scheduler.clients)
+    answer = await worker.scheduler.run_function(function=question)
+    return bool(answer["result"])
 
 
 class Supervisor(WorkerPlugin):
@@ -82,22 +114,16 @@ class Supervisor(WorkerPlugin):
         await asyncio.to_thread(self._stop_when_started)
 
     async def _watch(self, worker: Worker) -> None:
-        heard = time.monotonic()
+        """Stops the worker once the scheduler says that the client has left.
+
+        Silence says nothing, since a scheduler can be blocked for minutes and be well. If it is
+        really gone, the Dask worker closes, and tears this plugin down.
+        """
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
-            try:
-                asking = worker.scheduler.events(topic=self._order.dask_client)
-                events = await asyncio.wait_for(asking, _SILENCE_SECONDS / 4)
-            except Exception:
-                if time.monotonic() - heard > _SILENCE_SECONDS:
+            with contextlib.suppress(Exception):
+                if not await _is_connected(self._order.dask_client, worker):
                     break
-                continue
-            heard = time.monotonic()
-            actions = [event.get("action") for _, event in events if isinstance(event, dict)]
-            moves = [action for action in actions if action in ("add-client", "remove-client")]
-            # The scheduler forgets a client's events some time after it has left.
-            if not events or moves[-1:] == ["remove-client"]:
-                break
         await dismiss(self._order.name, worker)
 
     def _stop_when_started(self) -> None:
@@ -111,7 +137,7 @@ class Supervisor(WorkerPlugin):
             self._process = None
 
     def contact(self) -> tuple[str, str]:
-        """The address and certificate of a running worker."""
+        """Returns the address and certificate of the worker, which is started if need be."""
         with self._starting:
             if self._dismissed:
                 raise RuntimeError("the worker was dismissed")
@@ -121,6 +147,7 @@ class Supervisor(WorkerPlugin):
             return self._contact
 
     def _start(self) -> tuple[str, str]:
+        """Starts a worker with a new key, and returns its address and certificate."""
         # The key is made here, and leaves the disk as soon as the worker has read it.
         with tempfile.TemporaryDirectory() as folder:
             certificate = make_identity("worker", folder)
@@ -139,14 +166,17 @@ class Supervisor(WorkerPlugin):
         return _address(self._hosts[0], port), certificate
 
 
-async def contact(order: Order, dask_worker: Worker) -> tuple[str, str]:
+async def contact(order: Order, dask_worker: Worker) -> tuple[str, str, str]:
+    """Makes sure that a worker runs here, and returns its address, certificate and machine."""
     if order.name not in dask_worker.plugins:
         await dask_worker.plugin_add(Supervisor(order), order.name, catch_errors=False)
     supervisor = dask_worker.plugins[order.name]
     assert isinstance(supervisor, Supervisor)
-    return await asyncio.to_thread(supervisor.contact)
+    address, certificate = await asyncio.to_thread(supervisor.contact)
+    return address, certificate, machine_id()
 
 
 async def dismiss(name: str, dask_worker: Worker) -> None:
+    """Stops the worker of the cluster with this name, if it has one here."""
     if name in dask_worker.plugins:
         await dask_worker.plugin_remove(name)

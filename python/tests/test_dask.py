@@ -12,12 +12,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import dask
 import numpy as np
 import psutil
 import pytest
 from distributed import Client, Nanny, Scheduler, SpecCluster
 
 import sdmm
+from sdmm._dask_hosts import Location, group_by_host
 from sdmm._dask_plugin import Order, Supervisor, make_identity
 from sdmm.dask import Cluster
 
@@ -113,6 +115,123 @@ def test_one_host_gets_one_share_unless_told_otherwise_and_never_more_than_t():
                 sdmm.matmul([2], [3], cluster=cluster, colluders=1)
             product, report = sdmm.matmul([2], [3], cluster=cluster, full_output=True)
             assert product == 6 and report.details["T"] == 2
+
+
+def test_on_one_host_the_advice_is_to_add_hosts():
+    with dask_on(1, 1, 1) as client:
+        with pytest.raises(sdmm.InputError, match="all on one host.*other hosts") as refusal:
+            Cluster(client)
+        assert "raise" not in str(refusal.value)
+        with Cluster(client, workers_per_host=3) as cluster:
+            for colluders in (None, 1, 3):
+                with pytest.raises(sdmm.InputError) as again:
+                    sdmm.matmul([2], [3], cluster=cluster, colluders=colluders)
+                assert str(again.value) == str(refusal.value)
+            options = {"colluders": 1, "insecure_skip_audit": True}
+            assert sdmm.matmul([2], [3], cluster=cluster, **options) == 6
+
+
+def set_in_plugin(client, dask_workers, **constants):
+    code = "import sdmm._dask_plugin as plugin; vars(plugin).update(constants)"
+    client.run(exec, code, {"constants": constants}, workers=dask_workers)
+
+
+def test_one_machine_with_two_addresses_is_one_host(client, tmp_path):
+    def move(dask_workers, machine):
+        (tmp_path / machine).write_text(machine)
+        set_in_plugin(client, dask_workers, _BOOT_ID=tmp_path / machine)
+
+    first, second, third = sorted(client.scheduler_info(n_workers=-1)["workers"])
+    move([first, second], "twin")
+    with pytest.raises(sdmm.InputError, match="room for 2"):
+        Cluster(client, 3)
+    with Cluster(client, workers_per_host=2) as cluster:
+        assert sdmm.matmul([2], [3], cluster=cluster, full_output=True)[1].details["T"] == 2
+    with Cluster(client, 2) as cluster:
+        assert cluster.dask_workers == [first, third]
+        # Nor does the second address stand in for another machine that is lost.
+        client.retire_workers([third], close_workers=True)
+        cluster._current_file()
+        assert cluster.dask_workers == [first, third]
+
+
+@pytest.mark.parametrize(
+    ("places", "hosts"),
+    [
+        ("192.0.2.1:a 192.0.2.2:b 192.0.2.3: 192.0.2.4:", 4),
+        ("192.0.2.1:a 192.0.2.1:b", 1),
+        ("192.0.2.1:a 192.0.2.2:b 192.0.2.3:b 192.0.2.3:a 192.0.2.4:c", 2),
+        ("127.0.0.1:own 127.0.0.2:own 192.0.2.1:a", 3),
+        ("127.0.0.1:own 127.0.0.2:own 192.0.2.1:own", 1),
+    ],
+)
+def test_a_shared_address_or_machine_makes_one_host(places, hosts):
+    locations = {place: Location(*place.split(":")) for place in places.split()}
+    assert len(set(group_by_host(locations, "own").values())) == hosts
+
+
+def test_workers_live_as_long_as_their_client_though_the_scheduler_keeps_no_event_log():
+    with dask.config.set({"distributed.admin.low-level-log-length": 0}), dask_on(1, 2) as client:
+        set_in_plugin(client, None, _WATCH_SECONDS=0.02, _ASK_SECONDS=0.02)
+        handlers = client.cluster.scheduler.handlers
+        events = handlers["events"]
+        looks = []
+        handlers["events"] = lambda topic: looks.append(topic) or events(topic)
+        with Client(client.scheduler.address) as user:
+            cluster = Cluster(user)
+            ours = our_processes(client, cluster)
+            wait_until(lambda: len(looks) > 20 or any(map(has_ended, ours)))
+            assert not events(user.id) and len(ours) == 2 and not any(map(has_ended, ours))
+        wait_until(lambda: all(map(has_ended, ours)))
+        cluster.close()
+
+
+class HurriedLoop(asyncio.SelectorEventLoop):
+    """Its clock runs a thousand times too fast."""
+
+    def time(self):
+        return 1000 * time.perf_counter()
+
+    def call_at(self, when, *arguments, **options):
+        self.call_soon(self._spin)
+        return super().call_at(when, *arguments, **options)
+
+    def _spin(self):
+        """Keeps the loop from sleeping by the real clock."""
+        if self._scheduled:
+            self.call_soon(self._spin)
+
+
+@pytest.mark.parametrize("connects", [True, False])
+def test_a_blocked_scheduler_stops_no_worker(monkeypatch, connects):
+    """For five minutes it does not answer, or takes no connection. Then the client leaves."""
+
+    async def watch():
+        unblocked = asyncio.Event()
+        removed = asyncio.Event()
+
+        async def events(topic):
+            if not (connects or unblocked.is_set()):
+                raise OSError("timed out")
+            await unblocked.wait()
+            return [(0, {"action": "add-client"}), (1, {"action": "remove-client"})]
+
+        async def plugin_remove(name):
+            removed.set()
+
+        scheduler = SimpleNamespace(events=events, run_function=lambda function: events(""))
+        worker = SimpleNamespace(ip="127.0.0.1", listener=None, scheduler=scheduler)
+        worker.plugins = ["name"]
+        worker.plugin_remove = plugin_remove
+        Supervisor(Order("name", "client", "", [0])).setup(worker)
+        await asyncio.sleep(300)
+        assert not removed.is_set()
+        unblocked.set()
+        await asyncio.wait_for(removed.wait(), 60_000)
+
+    with contextlib.closing(HurriedLoop()) as loop:
+        monkeypatch.setattr(time, "monotonic", loop.time)
+        loop.run_until_complete(watch())
 
 
 def test_a_dropped_worker_keeps_counting_against_its_host():
