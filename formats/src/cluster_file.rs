@@ -10,13 +10,15 @@ use crate::toml_file::{TomlError, TomlFile};
 
 const VERSION: u32 = 1;
 
+/// What a cluster file says. Its paths are resolved, and none of them has been read.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ClusterFile {
     pub members: Members,
-    /// The default T of every job, and the least.
+    /// How many of the workers may collude: the default T of every job, and the least.
     pub colluders: Option<usize>,
 }
 
+/// The workers, in order, and how the links to them are secured.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Members {
     Tls {
@@ -30,6 +32,7 @@ pub enum Members {
     },
 }
 
+/// Reads a cluster file, and refuses one that mixes TLS with plaintext.
 pub fn read(path: &Path) -> Result<ClusterFile, TomlError> {
     let file = TomlFile::read(path)?;
     let mut root = file.root(VERSION)?;
@@ -43,14 +46,16 @@ pub fn read(path: &Path) -> Result<ClusterFile, TomlError> {
             file.error_at(span, "`colluders` must be at least 1, and fewer than the workers")
         );
     }
-    let (mut addresses, mut pinned) = (Vec::new(), Vec::new());
+    let mut addresses = Vec::new();
+    let mut pinned = Vec::new();
     for entry in entries {
         let span = entry.span();
         let (address, certificate): (String, _) = if entry.get_ref().is_str() {
             (file.parse(entry)?, None)
         } else {
             let mut table = file.table(entry)?;
-            let (address, certificate) = (table.take("address")?, table.take_path("certificate")?);
+            let address = table.take("address")?;
+            let certificate = table.take_path("certificate")?;
             table.finish()?;
             (table.require("address", address)?, certificate)
         };
@@ -70,12 +75,21 @@ pub fn read(path: &Path) -> Result<ClusterFile, TomlError> {
             }
         }
     }
+    if addresses.is_empty() && pinned.is_empty() {
+        return Err(file.error("there are no `workers`; list at least two"));
+    }
     let members = match identity {
-        _ if addresses.is_empty() && pinned.is_empty() => Err(file.error("there are no `workers`; list at least two")),
-        None if plaintext => Ok(Members::InsecurePlaintext { workers: addresses }),
-        Some(identity) if !plaintext => Ok(Members::Tls { identity, workers: pinned }),
-        Some(_) => Err(file.error("insecure_plaintext would ignore the `identity`; remove one of them")),
-        None => Err(file.error("there is no `identity`; make one with `sdmm keys user NAME` and add identity = \"NAME\"")),
-    }?;
+        None if plaintext => Members::InsecurePlaintext { workers: addresses },
+        Some(identity) if !plaintext => Members::Tls { identity, workers: pinned },
+        Some(_) => {
+            let message = "insecure_plaintext would ignore the `identity`; remove one of them";
+            return Err(file.error(message));
+        }
+        None => {
+            let message = "there is no `identity`; make one with `sdmm keys user NAME` and add \
+                           identity = \"NAME\"";
+            return Err(file.error(message));
+        }
+    };
     Ok(ClusterFile { members, colluders: colluders.map(|(t, _)| t) })
 }

@@ -20,6 +20,7 @@ impl Job {
         let asked = self.asked();
         let mut cautions = self.idle_options(work);
         if let Some(cluster) = &self.job.cluster {
+            cautions.extend(cluster.warnings());
             if cluster.is_plaintext() {
                 cautions.push(
                     "the links are plaintext: whoever sees all of them sees the inputs".into(),

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use sdmm_runtime::net::Checkup;
+use sdmm_runtime::net::{Added, Checkup};
 
 use crate::error::Result;
 
@@ -39,17 +39,31 @@ impl Cluster {
         certificate: impl AsRef<Path>,
         identity: Option<&Path>,
     ) -> Result<usize> {
-        Self::enlist(file.as_ref(), address, certificate.as_ref(), identity).map(|added| added.0)
+        Ok(Self::add_and_report(file.as_ref(), address, certificate.as_ref(), identity)?.worker)
     }
 
-    /// Also tells whether the file names the user's keys.
-    pub(crate) fn enlist(
+    /// As [`Self::add`], but it also tells whether the file names the user's keys.
+    pub(crate) fn add_and_report(
         file: &Path,
         address: &str,
         certificate: &Path,
         identity: Option<&Path>,
-    ) -> Result<(usize, bool)> {
-        Ok(sdmm_runtime::Cluster::add(file, (address, certificate), identity)?)
+    ) -> Result<Added> {
+        Ok(sdmm_runtime::Cluster::add(file, address, certificate, identity)?)
+    }
+
+    /// Takes the worker at `address` out of a cluster file, and returns the number that it had.
+    ///
+    /// The worker is not contacted, and keeps any placed shares until their leases run out. This is
+    /// refused if no more workers would be left than the file's `colluders`.
+    pub fn remove(file: impl AsRef<Path>, address: &str) -> Result<usize> {
+        Ok(sdmm_runtime::Cluster::remove(file.as_ref(), address)?)
+    }
+
+    /// Names each certificate, the user's or a worker's, that expires within 30 days, and says how
+    /// to renew it. Products and placed matrices have these among their own warnings.
+    pub fn warnings(&self) -> Vec<String> {
+        self.0.warnings()
     }
 
     /// Asks every worker how it is, and waits 10 seconds for each. Nothing is spent.
@@ -82,7 +96,7 @@ impl WorkerHealth {
         &self.0.address
     }
 
-    /// Why it could not take a job, or `None` if it is well.
+    /// Why it could not take a job or keep its state, or `None` if it is well.
     pub fn fault(&self) -> Option<&str> {
         self.0.fault.as_ref().map(|fault| &*fault.reason)
     }
@@ -112,8 +126,13 @@ impl WorkerHealth {
         self.0.description.as_ref().map(|told| told.free_memory_bytes)
     }
 
-    /// Room left for placed shares.
+    /// The room that it has left for this user's placed shares.
     pub fn free_placed_bytes(&self) -> Option<u64> {
         self.0.description.as_ref().map(|told| told.free_placed_bytes)
+    }
+
+    /// The free space on the disk of its state folder, if it has one and the disk tells.
+    pub fn free_state_bytes(&self) -> Option<u64> {
+        self.0.description.as_ref()?.free_state_bytes
     }
 }

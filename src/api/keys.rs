@@ -31,9 +31,19 @@ impl Certificate {
         Self::create(name.as_ref(), Role::User, days)
     }
 
-    /// The same for a worker.
+    /// Writes NAME.key, which stays on the worker's machine, and NAME.crt. It never overwrites.
     pub fn create_for_worker(name: impl AsRef<Path>, days: u32) -> Result<Self> {
         Self::create(name.as_ref(), Role::Worker, days)
+    }
+
+    /// Replaces NAME.crt, expired or not, by a new certificate for NAME.key. The key stays, and
+    /// with it every placed matrix.
+    ///
+    /// Peers trust a key for as long as their copy of its certificate says. So each must put the
+    /// new file in place of the old, and may do so at any time: meanwhile both work.
+    pub fn renew(name: impl AsRef<Path>, days: u32) -> Result<Self> {
+        Identity::renew(name.as_ref(), days)?;
+        Self::read(&Identity::paths(name.as_ref())[1])
     }
 
     /// Reads a `.crt` file.
@@ -41,7 +51,7 @@ impl Certificate {
         Ok(Self { parsed: net::Certificate::read(path.as_ref())?, path: path.as_ref().into() })
     }
 
-    /// Its file.
+    /// The file that it was read from or written to.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -49,6 +59,11 @@ impl Certificate {
     /// Its SHA-256 in hexadecimal, for comparing over the phone.
     pub fn fingerprint(&self) -> String {
         self.parsed.fingerprint()
+    }
+
+    /// The SHA-256 of its public key, in hexadecimal. A renewed certificate has the same.
+    pub fn key_fingerprint(&self) -> String {
+        self.parsed.key_fingerprint()
     }
 
     /// Its last day, as YYYY-MM-DD.

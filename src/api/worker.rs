@@ -37,7 +37,7 @@ pub struct Worker {
 }
 
 impl Worker {
-    /// To listen on HOST:PORT. With port 0, a free one is chosen.
+    /// A worker that is to listen on HOST:PORT. With port 0, a free one is chosen.
     pub fn new(address: impl Into<String>) -> Self {
         Self {
             address: address.into(),
@@ -50,7 +50,7 @@ impl Worker {
         }
     }
 
-    /// Its NAME.key and NAME.crt.
+    /// Names the worker's NAME.key and NAME.crt.
     pub fn identity(self, name: impl Into<PathBuf>) -> Self {
         Self { identity: Some(name.into()), ..self }
     }
@@ -98,6 +98,12 @@ impl Worker {
     /// Room for all placed shares together, in MiB. They are held in memory.
     pub fn max_placed(mut self, mib: u32) -> Self {
         self.limits.placed_mib = mib;
+        self
+    }
+
+    /// The part of that room, in MiB, which one user may take. In plaintext all users are one.
+    pub fn max_placed_per_user(mut self, mib: u32) -> Self {
+        self.limits.placed_mib_per_user = Some(mib);
         self
     }
 
@@ -154,6 +160,7 @@ impl RunningWorker {
     }
 
     /// Reads the files of its users again. Those who are no longer there lose their connections.
+    /// It also takes up its own certificate, if that has been renewed.
     ///
     /// A damaged file is an error, and admits whom it did before; the other files take effect.
     pub fn reload(&self) -> Result<()> {

@@ -26,6 +26,13 @@ pub(super) enum ClusterCommand {
         #[arg(long, value_name = "NAME")]
         identity: Option<PathBuf>,
     },
+    /// Take a worker out of a cluster file
+    Remove {
+        /// The cluster file
+        file: PathBuf,
+        /// The worker's HOST:PORT, as the file has it
+        address: String,
+    },
     /// Show each worker's round trip, version, free room and expiry; spends nothing
     Check {
         /// The cluster file
@@ -34,28 +41,48 @@ pub(super) enum ClusterCommand {
 }
 
 impl ClusterCommand {
-    /// `words` are the arguments that led here.
+    /// Runs the subcommand. `words` are the arguments that led here.
     pub fn run(self, output: Output, words: &[OsString]) -> Result<()> {
         match self {
             Self::Up(up) => up.run(words),
             Self::Add { file, address, certificate, identity } => {
                 let fingerprint = Certificate::read(&certificate)?.fingerprint();
-                let (worker, has_identity) =
-                    crate::Cluster::enlist(&file, &address, &certificate, identity.as_deref())?;
+                let added = crate::Cluster::add_and_report(
+                    &file,
+                    &address,
+                    &certificate,
+                    identity.as_deref(),
+                )?;
+                let worker = added.worker;
                 output.report((
                     format!("worker {worker} is {address}\nfingerprint {fingerprint}"),
                     json!({ "worker": worker, "address": address, "fingerprint": fingerprint }),
                 ));
-                if !has_identity {
+                if !added.names_user {
                     note(
                         "the file does not name your keys yet; give --identity NAME with the next worker, or write identity = \"NAME\" at its top",
                     );
                 }
                 Ok(())
             }
+            Self::Remove { file, address } => {
+                let worker = crate::Cluster::remove(file, &address)?;
+                output.report((
+                    format!("removed worker {worker}, {address}"),
+                    json!({ "worker": worker, "address": address }),
+                ));
+                note(
+                    "it keeps any placed shares until their leases run out; `sdmm placed reshare HANDLE` \
+                     gives a matrix new ones on the workers that are left",
+                );
+                Ok(())
+            }
             Self::Check { file } => {
-                let workers = crate::Cluster::read(file)?.check()?;
-                output.report(checked(&workers));
+                let cluster = crate::Cluster::read(file)?;
+                let workers = cluster.check()?;
+                let warnings = cluster.warnings();
+                output.report(checked(&workers, &warnings));
+                warnings.iter().for_each(note);
                 WorkerHealth::verdict(&workers)
             }
         }

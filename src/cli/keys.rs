@@ -9,12 +9,23 @@ use super::Output;
 use crate::report::note;
 use crate::{Certificate, Result};
 
+/// How long a certificate lasts unless told otherwise.
+const DAYS: u32 = 730;
+
 #[derive(Subcommand)]
 pub(super) enum KeysCommand {
     /// Make a user's key and certificate, on the user's machine
     User(New),
     /// Make a worker's key and certificate, on the worker's machine
     Worker(New),
+    /// Make a new certificate for the same key, which keeps placed matrices
+    Renew {
+        /// Reads NAME.key, and replaces NAME.crt
+        name: PathBuf,
+        /// Days until the new certificate expires
+        #[arg(long, default_value_t = DAYS)]
+        days: u32,
+    },
     /// Show a certificate's fingerprint and expiry
     Show {
         /// A .crt file
@@ -27,7 +38,7 @@ pub(super) struct New {
     /// Writes NAME.key, which stays here, and NAME.crt, which is handed out
     name: PathBuf,
     /// Days until the certificate expires
-    #[arg(long, default_value_t = 730)]
+    #[arg(long, default_value_t = DAYS)]
     days: u32,
 }
 
@@ -41,6 +52,10 @@ impl KeysCommand {
             Self::Worker(New { name, days }) => {
                 (Certificate::create_for_worker(name, days)?, "each user, for their cluster file")
             }
+            Self::Renew { name, days } => (
+                Certificate::renew(name, days)?,
+                "all who have the old one, to put in its place before that expires",
+            ),
             Self::Show { certificate } => {
                 show(&Certificate::read(certificate)?, output);
                 return Ok(());
@@ -57,14 +72,24 @@ impl KeysCommand {
 }
 
 fn show(certificate: &Certificate, output: Output) {
-    let (path, certificate) = (certificate.path(), &certificate.parsed);
-    let (name, fingerprint, expires) =
-        (&certificate.name, certificate.fingerprint(), certificate.expires());
+    let path = certificate.path().display().to_string();
+    let certificate = &certificate.parsed;
+    let name = &certificate.name;
+    let fingerprint = certificate.fingerprint();
+    let key = certificate.key_fingerprint();
+    let expires = certificate.expires();
     let role = certificate.role.map_or("any".into(), |role| role.to_string());
     let validity =
         certificate.lapse().map_or(format!("valid until {expires}"), |lapse| lapse.to_string());
     output.report((
-        format!("{role} {name}, {validity}\nfingerprint {fingerprint}"),
-        json!({ "name": name, "role": role, "certificate": path.display().to_string(), "fingerprint": fingerprint, "expires": expires }),
+        format!("{role} {name}, {validity}\nfingerprint {fingerprint}\nkey {key}"),
+        json!({
+            "name": name,
+            "role": role,
+            "certificate": path,
+            "fingerprint": fingerprint,
+            "key_fingerprint": key,
+            "expires": expires,
+        }),
     ));
 }

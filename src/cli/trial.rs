@@ -13,12 +13,13 @@ use sdmm_formats::cluster_file::{self, Members, Roster};
 use serde_json::json;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::worker::Quota;
+use super::worker::Limits;
 use crate::report::{note, print};
 use crate::{Certificate, Error, ErrorKind, Result};
 
 const HOST: &str = "127.0.0.1";
 const KEY_DAYS: u32 = 3650;
+/// How often the workers' processes are looked at.
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(Args)]
@@ -30,10 +31,11 @@ pub(super) struct Up {
     #[arg(long, value_name = "DIR")]
     dir: PathBuf,
     #[command(flatten, next_help_heading = "For each worker")]
-    quota: Quota,
+    limits: Limits,
 }
 
-/// It holds a pipe from this process, and so ends with it even after a kill.
+/// A worker's process, which is killed when this is dropped. It holds a pipe from this process, and
+/// so ends with it even after a kill.
 struct Process(Child);
 
 impl Drop for Process {
@@ -56,6 +58,7 @@ fn this_command(words: &[OsString]) -> Command {
     command
 }
 
+/// The certificate of NAME, which is made with its key if there is none.
 fn keys(name: PathBuf, create: fn(PathBuf, u32) -> Result<Certificate>) -> Result<Certificate> {
     let certificate = name.with_extension("crt");
     if certificate.exists() { Certificate::read(certificate) } else { create(name, KEY_DAYS) }
@@ -86,6 +89,7 @@ impl Up {
         }
     }
 
+    /// Starts one worker, and returns it with its address once it listens.
     fn start(
         &self,
         name: &Path,
@@ -95,7 +99,7 @@ impl Up {
         let mut command = this_command(words);
         command.args(["worker", "--stop-with-stdin", "--log=error", &format!("--listen={HOST}:0")]);
         command.arg("--identity").arg(name).arg("--allow").arg(user.path());
-        command.arg("--state").arg(name.with_extension("state")).args(self.quota.flags());
+        command.arg("--state").arg(name.with_extension("state")).args(self.limits.flags());
         let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
         let mut process =
             Process(child.map_err(|error| Error::system("cannot start a worker", error))?);
@@ -108,6 +112,8 @@ impl Up {
         Err(Error::new(kind, format!("{} did not start, for the reason above", name.display())))
     }
 
+    /// Runs the workers until this process is told to stop. `words` are the arguments that led
+    /// here.
     pub fn run(self, words: &[OsString]) -> Result<()> {
         let is_stopped = Arc::new(AtomicBool::new(false));
         for signal in [SIGTERM, SIGINT] {
@@ -118,7 +124,8 @@ impl Up {
         let file = folder.join("cluster.toml");
         let floor = self.earlier_floor(&file)?;
         let user = keys(folder.join("user"), Certificate::create_for_user)?;
-        let (mut processes, mut members) = (vec![], vec![]);
+        let mut processes = vec![];
+        let mut members = vec![];
         for number in (0..self.count).take_while(|_| !is_stopped.load(Relaxed)) {
             let name = folder.join(format!("worker-{number}"));
             let certificate = keys(name.clone(), Certificate::create_for_worker)?;

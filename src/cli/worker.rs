@@ -1,5 +1,7 @@
 //! `sdmm worker`.
 
+mod log;
+
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,7 +14,7 @@ use tracing_subscriber::filter::LevelFilter;
 
 use super::{Output, options};
 use crate::error::{Error, Result};
-use crate::report::note;
+use log::Log;
 
 #[derive(Args)]
 pub(super) struct WorkerCommand {
@@ -29,14 +31,14 @@ pub(super) struct WorkerCommand {
     #[arg(long, conflicts_with_all = ["identity", "allow"])]
     insecure_plaintext: bool,
     #[command(flatten)]
-    quota: Quota,
+    limits: Limits,
     /// Remember spent bundles and placed shares in this folder, across restarts
     #[arg(long, value_name = "DIR")]
     state: Option<PathBuf>,
     /// Serve Prometheus metrics to anyone, at http://HOST:PORT/metrics
     #[arg(long, value_name = "ADDRESS")]
     metrics: Option<String>,
-    /// off, error, warn or info
+    /// off, error, warn, info, or debug for a line on every job
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log: LevelFilter,
     /// Stop at once when standard input closes, so as not to outlive a supervisor
@@ -46,7 +48,7 @@ pub(super) struct WorkerCommand {
 
 /// What a worker takes on.
 #[derive(Args)]
-pub(super) struct Quota {
+pub(super) struct Limits {
     /// The most jobs at once [default: 16]
     #[arg(long, value_name = "COUNT")]
     max_jobs: Option<u16>,
@@ -57,6 +59,9 @@ pub(super) struct Quota {
     /// Further memory for all placed shares together [default: a quarter of the machine's]
     #[arg(long, value_name = "MIB")]
     max_placed: Option<u32>,
+    /// The part of that which one user may take [default: all]
+    #[arg(long, value_name = "MIB")]
+    max_placed_per_user: Option<u32>,
     /// Drop a job whose user is silent, or slower than 1 kB/s, for this long [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds)]
     idle_timeout: Option<Duration>,
@@ -68,23 +73,26 @@ pub(super) struct Quota {
     lease: Option<Duration>,
 }
 
-impl Quota {
-    fn bound(&self, mut worker: crate::Worker) -> crate::Worker {
+impl Limits {
+    fn apply(&self, mut worker: crate::Worker) -> crate::Worker {
         worker = self.max_jobs.into_iter().fold(worker, crate::Worker::max_jobs);
         worker = self.max_memory.into_iter().fold(worker, crate::Worker::max_memory);
         worker = self.max_placed.into_iter().fold(worker, crate::Worker::max_placed);
+        worker =
+            self.max_placed_per_user.into_iter().fold(worker, crate::Worker::max_placed_per_user);
         worker = self.idle_timeout.into_iter().fold(worker, crate::Worker::idle_timeout);
         worker = self.job_timeout.into_iter().fold(worker, crate::Worker::job_timeout);
         self.lease.into_iter().fold(worker, crate::Worker::lease)
     }
 
-    /// As they were given.
+    /// The flags that were given, to pass on to a worker's process.
     pub fn flags(&self) -> impl Iterator<Item = String> {
         let seconds = |time: Option<Duration>| time.as_ref().map(Duration::as_secs_f64);
         let values = [
             ("max-jobs", self.max_jobs.map(f64::from)),
             ("max-memory", self.max_memory.map(f64::from)),
             ("max-placed", self.max_placed.map(f64::from)),
+            ("max-placed-per-user", self.max_placed_per_user.map(f64::from)),
             ("idle-timeout", seconds(self.idle_timeout)),
             ("job-timeout", seconds(self.job_timeout)),
             ("lease", seconds(self.lease)),
@@ -118,31 +126,25 @@ impl WorkerCommand {
         // Loading the state can take long. A SIGHUP meanwhile is kept for when the worker is up.
         let no_signals = |error| Error::system("cannot handle signals", error);
         let signals = Signals::new([SIGHUP]).map_err(no_signals)?;
+        let log =
+            Log::start(self.log).map_err(|error| Error::system("cannot start a thread", error))?;
         let mut worker =
             self.allow.iter().fold(crate::Worker::new(self.listen), crate::Worker::allow);
         worker = self.identity.into_iter().fold(worker, crate::Worker::identity);
         worker = self.state.into_iter().fold(worker, crate::Worker::state);
         worker = self.metrics.into_iter().fold(worker, crate::Worker::metrics);
-        worker = self.quota.bound(worker);
+        worker = self.limits.apply(worker);
         if self.insecure_plaintext {
-            note(
+            log.note(
                 "serving without TLS: anyone who can connect can use this worker, and shares travel in the clear",
             );
             worker = worker.insecure_plaintext();
         }
-        // Below `info` only the HTTP/2 library speaks, and it may quote what it carries.
-        let level = self.log.min(LevelFilter::INFO);
-        let _ = tracing_subscriber::fmt()
-            .with_max_level(level)
-            .with_target(false)
-            .with_writer(std::io::stderr)
-            .log_internal_errors(false)
-            .try_init();
         let running = Arc::new(worker.start()?);
         obey(signals, &running).map_err(no_signals)?;
         let address = running.address().to_string();
         let metrics = running.metrics_address().map(|at| format!("http://{at}/metrics"));
-        metrics.iter().for_each(|url| note(format_args!("metrics are at {url}")));
+        metrics.iter().for_each(|url| log.note(format_args!("metrics are at {url}")));
         let report = json!({ "address": address, "metrics": metrics });
         output.report((format!("listening on {address}"), report));
         if self.stop_with_stdin {

@@ -98,3 +98,19 @@ fn a_client_keeps_one_connection_to_each_worker_and_none_to_a_black_hole() {
     eventually(|| dead.closed.load(SeqCst) == dead.opened.load(SeqCst));
     assert_eq!([sound.opened.load(SeqCst), sound.closed.load(SeqCst)], [1, 0]);
 }
+
+#[test]
+fn a_frozen_stand_in_is_named_as_soon_as_a_worker_that_falls_silent() {
+    let folder = Folder::new();
+    let workers = secure_workers(&folder, 4);
+    let job = Job::new().scheme(Scheme::new().a_blocks(1).colluders(1).spare(1));
+    let job = job.cluster(&Cluster::read(folder.path("cluster.toml")).unwrap());
+    let one = Matrix::from_integers(1, 1, vec![1]).unwrap();
+    let placed = Client::new().place(&job, &one).unwrap();
+    placed.multiply(&one).unwrap();
+    workers[0].signal("STOP");
+    placed.multiply(&one).unwrap();
+    workers[1].signal("STOP");
+    let message = placed.multiply(&one).unwrap_err().to_string();
+    assert!(!message.contains("before the deadline"), "{message}");
+}

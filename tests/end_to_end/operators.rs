@@ -1,5 +1,8 @@
 //! Setting up a cluster, and looking after its workers.
 
+mod renewal;
+mod surroundings;
+
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::path::Path;

@@ -1,6 +1,7 @@
 //! The Worker: multiplies the shares that it is sent, or keeps one to multiply by later. It may be
 //! curious, and keep all that it sees.
 
+mod segment;
 mod user_shares;
 
 use std::sync::{Arc, Mutex};
@@ -17,6 +18,7 @@ use super::link::{
     Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::compute::Compute;
+pub(crate) use segment::Layout;
 pub(crate) use user_shares::{UserShares, on_disk};
 
 const SLOW_DELAY: Duration = Duration::from_secs(5);
@@ -65,6 +67,8 @@ struct Settings {
     /// Where a curious worker keeps what it has received.
     view: Option<Arc<Mutex<Option<Vec<Matrix>>>>>,
     shares: Option<UserShares>,
+    /// How the entries of a segment arrive.
+    segment_layout: Layout,
 }
 
 /// One worker, for the length of one job.
@@ -84,14 +88,17 @@ impl Worker {
             behaviour: Behaviour::Honest,
             view: None,
             shares: None,
+            segment_layout: Layout::Words,
         };
         Self { number, settings, reserved: None }
     }
 
-    /// A worker that does the job of a user across the network.
-    pub fn serving(shares: UserShares, compute: Compute) -> Self {
+    /// A worker that does the job of a user across the network. A segment reaches it as it came off
+    /// the wire, in `segment_layout`.
+    pub fn serving(shares: UserShares, segment_layout: Layout, compute: Compute) -> Self {
         let mut worker = Self::in_process(0, compute);
         worker.settings.shares = Some(shares);
+        worker.settings.segment_layout = segment_layout;
         worker
     }
 
@@ -145,25 +152,18 @@ fn not_greeted() -> WorkerFault {
 }
 
 impl Settings {
-    /// Gathers the matrices that the work brings.
-    async fn receive(&self, work: &mut Work) -> Result<Vec<Matrix>, WorkerFault> {
-        let mut inbox = work.assignment.inbox();
-        let mut shares =
-            std::mem::replace(&mut work.shares, Box::pin(futures_util::stream::empty()));
-        while let Some(chunk) = shares.try_next().await? {
-            inbox.push(&chunk)?;
-        }
-        let received = inbox.finish()?;
+    /// Keeps a copy of what was received, if the worker is curious.
+    fn remember(&self, copy: impl FnOnce() -> Vec<Matrix>) {
         if let Some(Ok(mut view)) = self.view.as_deref().map(Mutex::lock) {
-            *view = Some(received.clone());
+            *view = Some(copy());
         }
-        Ok(received)
     }
 
     /// Receives a segment, and writes it.
-    async fn keep(self, mut work: Work, mut draft: Box<Draft>) -> Result<Box<Draft>, WorkerFault> {
-        let entries = self.receive(&mut work).await?.remove(0);
-        let Work { share, hold, .. } = work;
+    async fn keep(self, work: Work, mut draft: Box<Draft>) -> Result<Box<Draft>, WorkerFault> {
+        let Work { assignment, share, shares, hold, .. } = work;
+        let entries = segment::receive(assignment, self.segment_layout, shares).await?;
+        self.remember(|| vec![entries.to_matrix()]);
         let write = move || {
             let _held_meanwhile = hold;
             draft.write(share, entries).map(|()| draft)
@@ -172,13 +172,20 @@ impl Settings {
     }
 
     /// Receives the factors, but for a `placed` left one, and multiplies them.
-    async fn multiply(self, mut work: Work, placed: Option<Share>) -> Result<Matrix, WorkerFault> {
+    async fn multiply(self, work: Work, placed: Option<Share>) -> Result<Matrix, WorkerFault> {
         let turn = match &self.turns {
             Some(turns) => Some(turns.clone().acquire_owned().await),
             None => None,
         };
-        let received = self.receive(&mut work).await?;
-        let Work { assignment: Assignment { task, field, block }, hold, .. } = work;
+        let Work { assignment, mut shares, hold, .. } = work;
+        let mut inbox = assignment.inbox();
+        while let Some(chunk) = shares.try_next().await? {
+            inbox.push(&chunk)?;
+        }
+        drop(shares);
+        let received = inbox.finish()?;
+        self.remember(|| received.clone());
+        let Assignment { task, field, block } = assignment;
         let threads = self.threads;
         let multiply = move || {
             let _held_meanwhile = (hold, turn);

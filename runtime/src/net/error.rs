@@ -3,10 +3,11 @@
 use std::io;
 use std::path::PathBuf;
 
+use sdmm_formats::matrix_files::FileError;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 use sdmm_schemes::scheme::MAX_WORKERS;
 
-use super::trust::identity::{Lapse, MOST_DAYS, Role};
+use super::validity::{Lapse, MOST_DAYS, Role};
 
 /// Why a PEM file was no use. The parser's own errors can quote it, and it may be a private key.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +30,7 @@ impl From<rustls::pki_types::pem::Error> for PemFault {
     }
 }
 
+/// What can be wrong before any worker is contacted, or before one serves.
 #[derive(Debug, thiserror::Error)]
 pub enum NetError {
     #[error("{} is not a certificate ({source})", path.display())]
@@ -49,10 +51,12 @@ pub enum NetError {
     Lapsed { path: PathBuf, role: Role, lapse: Lapse },
     #[error("a certificate lasts at most {MOST_DAYS} days")]
     TooManyDays,
-    #[error("{} already exists; choose another name, or remove it first", .0.display())]
+    #[error("{} already exists; choose another name, or renew its certificate with `sdmm keys renew`", .0.display())]
     NameTaken(PathBuf),
     #[error("cannot make a key: {0}")]
     NoKey(#[source] rcgen::Error),
+    #[error(transparent)]
+    NotReplaced(#[from] FileError),
     #[error("cannot write {}: {source}", path.display())]
     Unwritable { path: PathBuf, source: io::Error },
     #[error(
@@ -76,6 +80,7 @@ impl Problem for NetError {
     fn blame(&self) -> Blame {
         match self {
             Self::NoKey(_) | Self::Unwritable { .. } | Self::CannotListen { .. } => Blame::System,
+            Self::NotReplaced(error) => error.blame(),
             _ => Blame::Input,
         }
     }
@@ -85,10 +90,14 @@ impl Problem for NetError {
         Some(match self {
             Self::NotCertificate { .. } => format!("name a .crt file made by `{}`", keys()),
             Self::NotKey { .. } => format!("make one with `{}`", keys()),
-            Self::Lapsed { role, .. } => {
-                let command = terms.command(&format!("keys {role}"), &[]);
-                format!("make a new one with `{command}`, and hand it out")
+            Self::Lapsed { path, lapse: Lapse::Expired(_), .. } => {
+                let command = terms
+                    .command(&format!("keys renew {}", path.with_extension("").display()), &[]);
+                format!(
+                    "run `{command}`, which keeps the key and what is placed, and hand out the new file"
+                )
             }
+            Self::Lapsed { .. } => "check the clock".into(),
             Self::NoUsers => format!("give {} each user's .crt file", terms.option("allow")),
             _ => return None,
         })

@@ -289,3 +289,51 @@ fn a_name_is_reached_by_its_last_address_whatever_ails_the_others() {
         connect(&addresses, None, window(0)).await.unwrap().probe().await.unwrap();
     });
 }
+
+#[test]
+fn a_user_lists_their_own_shares_and_no_others() {
+    let folder = tempfile::tempdir().unwrap();
+    let identity = |name: &str, role| {
+        Identity::create(&folder.path().join(name), role, 1).unwrap();
+        Identity::read(&folder.path().join(name), role).unwrap()
+    };
+    let users = ["me", "you"].map(|name| identity(name, Role::User));
+    let admitted = Users::read(&[folder.path().into()]).unwrap();
+    let worker = identity("worker", Role::Worker);
+    let security = Security::Tls { identity: worker.clone(), users: admitted };
+    let server = Server::bind("127.0.0.1:0", security, Limits::default(), None).unwrap();
+    let [mine, yours] = users.map(|user| {
+        let tls = Some((user, [worker.certificate.clone()].into()));
+        Cluster::new(vec![server.address().to_string()], tls).unwrap()
+    });
+    run(async {
+        actix::spawn(server.serve(future::pending()).unwrap());
+        let link = |cluster| Connections::default().link(cluster, 0, false);
+        let share = random("m31".parse().unwrap(), 50, 40, 1);
+        keep(link(&mine), Task::Place([1; 16]), &share).await.unwrap();
+        let [own, other] = [link(&mine), link(&yours)];
+        assert_eq!(reply(other.list.send(List)).await, Ok(vec![]));
+        assert_eq!(reply(other.release.send(Release([1; 16]))).await, Ok(false));
+        let [listed] = &reply(own.list.send(List)).await.unwrap()[..] else { panic!() };
+        let Listed { lease_left, .. } = *listed;
+        let share = Some(3);
+        assert_eq!(
+            *listed,
+            Listed { id: [1; 16], rows: 50, cols: 40, bytes: 8000, lease_left, share }
+        );
+        assert_eq!(lease_left.as_secs() / (24 * 3600), 6);
+    });
+}
+
+#[test]
+fn a_queued_job_outlasts_the_idle_timeout_while_its_user_waits_for_other_workers() {
+    run(async {
+        let idle = Duration::from_secs(1);
+        let link =
+            links_to(&serve_until(Limits { idle, ..Limits::default() }, future::pending()))();
+        reply(link.greet.send(Greet { may_queue: true, ..small_job() })).await.unwrap();
+        sleep(2 * idle).await;
+        let factors = Matrix::from_words(Field::m61(), 1, 2, vec![5, 7]);
+        assert_eq!(work(&link, small_job().assignment, &factors).await.unwrap().words(), [35]);
+    });
+}

@@ -7,6 +7,7 @@ mod error;
 mod transport;
 mod trust;
 mod user;
+mod validity;
 mod worker;
 
 #[cfg(test)]
@@ -17,12 +18,13 @@ mod link_tests;
 mod tests;
 
 pub use error::NetError;
-pub use trust::identity::{Certificate, Identity, Role};
+pub use trust::identity::{Certificate, Identity};
 pub(crate) use trust::tls::remedies;
 pub use trust::users::Users;
 pub use user::check::Checkup;
-pub use user::cluster::Cluster;
 pub(crate) use user::cluster::listed_twice;
+pub use user::cluster::{Added, Cluster};
 pub(crate) use user::pool::Connections;
+pub use validity::Role;
 pub use worker::admission::Limits;
 pub use worker::server::{Security, Server, Serving};

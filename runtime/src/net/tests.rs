@@ -224,7 +224,7 @@ fn a_copied_certificate_is_no_use_without_its_key() {
 
 #[test]
 fn a_host_program_need_not_choose_a_provider() {
-    let _ = tls::provider();
+    let _ = trust::identity::provider();
     assert!(rustls::crypto::CryptoProvider::get_default().is_none());
     #[allow(deprecated, reason = "it is what host programs call")]
     let config = rustls::ClientConfig::builder();

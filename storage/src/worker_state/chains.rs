@@ -7,13 +7,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use sdmm_algebra::Matrix;
+use sdmm_algebra::PackedMatrix;
 
-use super::StateError;
-use super::quota::Room;
+use super::error::StateError;
+use super::quota::{Owner, Room};
 
-/// Whom a share belongs to: the digest of a user's public key.
-pub type Owner = [u8; 32];
 /// The random name that a user gives to a segment.
 pub type SegmentId = [u8; 16];
 
@@ -33,7 +31,7 @@ impl Key {
 
 /// A segment's entries in memory, with the part of the quota that they take.
 pub(super) struct Loaded {
-    pub entries: Arc<Matrix>,
+    pub entries: Arc<PackedMatrix>,
     pub room: Room,
 }
 
@@ -137,7 +135,7 @@ impl Chains {
         &self,
         last: Key,
         abandoned: &[SegmentId],
-    ) -> Result<(Key, Vec<Arc<Matrix>>), StateError> {
+    ) -> Result<(Key, Vec<Arc<PackedMatrix>>), StateError> {
         let mut entries = vec![];
         let mut key = last;
         loop {

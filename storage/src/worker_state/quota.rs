@@ -3,8 +3,11 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use super::chains::Owner;
-use super::{StateError, locked};
+use super::error::StateError;
+use super::mutex::locked;
+
+/// Whom a share belongs to: the digest of a user's public key.
+pub type Owner = [u8; 32];
 
 /// What the smallest segment counts for, so that the quota bounds their number too.
 const LEAST_BYTES: u64 = 4096;

@@ -9,12 +9,12 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use hex::FromHex;
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, PackedMatrix};
 use serde::{Deserialize, Serialize};
 
 use super::chains::{Key, SegmentId};
 
-/// Entries that are packed or unpacked at a time.
+/// How many entries are read or written at a time.
 const RUN: usize = 1 << 16;
 const LONGEST_HEADER: u64 = 512;
 
@@ -54,7 +54,7 @@ pub(super) fn write(
     mut file: &File,
     name: &str,
     number: Option<usize>,
-    entries: &Matrix,
+    entries: &PackedMatrix,
 ) -> io::Result<()> {
     let field = entries.field();
     let header = Header {
@@ -67,9 +67,10 @@ pub(super) fn write(
     file.write_all(header.as_bytes())?;
     let mut sum = checksum(name, header.as_bytes());
     let mut packed = vec![];
-    for words in entries.words().chunks(RUN * field.width()) {
-        packed.resize(words.len() / field.width() * field.entry_bytes(), 0);
-        field.pack(words, &mut packed);
+    let count = entries.rows() * entries.cols();
+    for first in (0..count).step_by(RUN) {
+        packed.resize(RUN.min(count - first) * field.entry_bytes(), 0);
+        entries.read_packed(first, &mut packed);
         sum.update(&packed);
         file.write_all(&packed)?;
     }
@@ -114,20 +115,20 @@ impl ShareFile {
     }
 
     /// Reads the entries, and tests them against the checksum.
-    pub fn entries(self) -> io::Result<Matrix> {
+    pub fn entries(self) -> io::Result<PackedMatrix> {
         let Self { field, rows, cols, mut rest, mut sum, .. } = self;
-        let mut entries = Matrix::zeros(field, rows, cols);
+        let mut entries = PackedMatrix::zeros(field, rows, cols);
         let mut packed = vec![];
-        for words in entries.words_mut().chunks_mut(RUN * field.width()) {
-            packed.resize(words.len() / field.width() * field.entry_bytes(), 0);
+        for first in (0..rows * cols).step_by(RUN) {
+            packed.resize(RUN.min(rows * cols - first) * field.entry_bytes(), 0);
             rest.read_exact(&mut packed)?;
             sum.update(&packed);
-            field.unpack(&packed, words);
+            if !entries.write_packed(first, &packed) {
+                return Err(damaged());
+            }
         }
         let mut stored = [0; 4];
         rest.read_exact(&mut stored)?;
-        let is_sound =
-            stored == sum.finalize().to_le_bytes() && field.are_residues(entries.words());
-        if is_sound { Ok(entries) } else { Err(damaged()) }
+        if stored == sum.finalize().to_le_bytes() { Ok(entries) } else { Err(damaged()) }
     }
 }

@@ -2,17 +2,18 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::SystemTime;
 
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, PackedMatrix};
 use tempfile::{NamedTempFile, TempPath};
 
 use super::chains::{Chains, Contents, Head, Key, Segment, SegmentId};
+use super::error::{StateError, disk};
+use super::folder::StateFolder;
 use super::share_file::{self, ShareFile};
-use super::{StateError, StateFolder, disk};
-use crate::files;
 
+/// Where the files of a worker's segments are.
 pub(super) struct ShareFolders {
     /// Holds the first segment of each chain, and the drafts, whose names start with a dot.
     pub first: StateFolder,
@@ -45,12 +46,12 @@ impl ShareFolders {
         Ok((folders, chains))
     }
 
-    fn folder(&self, after: Option<SegmentId>) -> &Path {
-        if after.is_none() { &self.first.path } else { &self.later.path }
+    fn folder(&self, after: Option<SegmentId>) -> &StateFolder {
+        if after.is_none() { &self.first } else { &self.later }
     }
 
     fn path(&self, key: Key, after: Option<SegmentId>) -> PathBuf {
-        self.folder(after).join(share_file::name(key, after))
+        self.folder(after).path.join(share_file::name(key, after))
     }
 
     /// Opens a segment's file, which is `likely` to be over the given field.
@@ -60,7 +61,7 @@ impl ShareFolders {
         after: Option<SegmentId>,
         likely: Option<Field>,
     ) -> io::Result<ShareFile> {
-        ShareFile::open(self.folder(after), &share_file::name(key, after), likely)
+        ShareFile::open(&self.folder(after).path, &share_file::name(key, after), likely)
     }
 
     /// Writes a segment under a name that no restart heeds. Dropping the path removes the file.
@@ -69,7 +70,7 @@ impl ShareFolders {
         key: Key,
         after: Option<SegmentId>,
         number: Option<usize>,
-        entries: &Matrix,
+        entries: &PackedMatrix,
     ) -> Result<TempPath, StateError> {
         let write = || {
             let draft = NamedTempFile::new_in(&self.first.path)?;
@@ -88,8 +89,8 @@ impl ShareFolders {
     ) -> Result<(), StateError> {
         let folder = self.folder(after);
         let path = self.path(key, after);
-        draft.persist(&path).map_err(|failed| disk(folder)(failed.error))?;
-        files::sync(folder).inspect_err(|_| drop(fs::remove_file(&path))).map_err(disk(folder))
+        draft.persist(&path).map_err(|failed| disk(&folder.path)(failed.error))?;
+        folder.sync().inspect_err(|_| drop(fs::remove_file(&path)))
     }
 
     /// Records a chain's last use. If that fails, a restart only finds the lease shorter.
@@ -99,15 +100,12 @@ impl ShareFolders {
 
     /// Removes a segment's file, if it is there.
     pub fn remove(&self, key: Key, after: Option<SegmentId>) -> Result<(), StateError> {
-        let removed = files::if_there(fs::remove_file(self.path(key, after)));
-        removed.map(drop).map_err(disk(self.folder(after)))
+        self.folder(after).remove(&share_file::name(key, after))
     }
 
     /// Makes the removals so far survive a power cut.
     pub fn sync(&self) -> Result<(), StateError> {
-        [&self.later.path, &self.first.path].into_iter().try_for_each(|folder| {
-            files::if_there(files::sync(folder)).map(drop).map_err(disk(folder))
-        })
+        self.later.sync().and_then(|()| self.first.sync())
     }
 
     /// Tests that both folders are still there, and can be written.

@@ -5,13 +5,16 @@ use std::io;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, SystemTime};
 
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, PackedMatrix};
 use tempfile::TempPath;
 
-use super::chains::{Chains, Contents, Head, Key, Loaded, Owner, Segment, SegmentId};
-use super::quota::{Quota, Room};
+use super::chains::{Chains, Contents, Head, Key, Loaded, Segment, SegmentId};
+use super::error::StateError;
+use super::folder::StateFolder;
+use super::mutex::locked;
+use super::quota::{Owner, Quota, Room};
+use super::share_file;
 use super::share_folders::ShareFolders;
-use super::{StateError, StateFolder, locked, share_file};
 
 /// A file's time of change is its chain's last use, to within this part of the lease.
 const TOUCHES_PER_LEASE: u32 = 100;
@@ -38,7 +41,7 @@ pub struct Share {
     /// Which share of its sharing this is, if the user said when placing it.
     pub number: Option<usize>,
     /// At least one, all over one field and equally wide.
-    pub segments: Vec<Arc<Matrix>>,
+    pub segments: Vec<Arc<PackedMatrix>>,
 }
 
 impl Share {
@@ -94,7 +97,9 @@ pub struct NewSegment {
 
 /// What a matrix takes of the quota.
 fn bytes_in_memory(field: Field, rows: usize, cols: usize) -> u64 {
-    (rows as u64).saturating_mul(cols as u64).saturating_mul(8 * field.width() as u64)
+    (rows as u64)
+        .saturating_mul(cols as u64)
+        .saturating_mul(PackedMatrix::held_entry_bytes(field) as u64)
 }
 
 impl Shares {
@@ -329,9 +334,12 @@ impl Shares {
 pub struct Draft {
     shares: Arc<Shares>,
     new: NewSegment,
+    /// The number of the share that it belongs to, once that is known.
     number: Option<usize>,
     room: Room,
-    written: Option<(Matrix, Option<TempPath>)>,
+    /// The entries once they have come, with their file if the worker has a state folder.
+    written: Option<(PackedMatrix, Option<TempPath>)>,
+    /// The segment's key, whose copy in the list of drafts lives as long as this does.
     key: Arc<Key>,
 }
 
@@ -343,7 +351,11 @@ impl Draft {
 
     /// Takes the entries, of the shape that was reserved, and writes them to disk. A first segment
     /// also keeps the `number` of its share.
-    pub fn write(&mut self, number: Option<usize>, entries: Matrix) -> Result<(), StateError> {
+    pub fn write(
+        &mut self,
+        number: Option<usize>,
+        entries: PackedMatrix,
+    ) -> Result<(), StateError> {
         let NewSegment { after, field, rows, cols, .. } = self.new;
         assert!(entries.field() == field && entries.rows() == rows && entries.cols() == cols);
         if after.is_none() {

@@ -11,15 +11,18 @@ use std::sync::mpsc::{self, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::{StateError, StateFolder, disk, locked};
+use super::error::{StateError, disk};
+use super::folder::StateFolder;
+use super::mutex::locked;
 use crate::files;
 
 type Tag = [u8; 16];
 
-/// As many as a table of 2^18 places holds.
+/// The tags in a full generation, which is as many as a table of 2^18 places holds.
 const GENERATION_TAGS: usize = 229_376;
-/// All but the newest are full, which makes over a million tags.
+/// How many generations are kept. All but the newest are full, which makes over a million tags.
 const GENERATIONS: usize = 6;
+/// The least time between two syncs of the newest file.
 const SYNC_PAUSE: Duration = Duration::from_millis(200);
 
 /// Tags that were seen in one stretch of time, and are forgotten together.
@@ -54,6 +57,7 @@ fn open_file(folder: &StateFolder, number: u64) -> io::Result<Arc<File>> {
     files::sync(&folder.path).map(|()| Arc::new(file))
 }
 
+/// Reads the newest generations, and starts the thread that syncs their file.
 fn load(folder: StateFolder, names: &[String]) -> io::Result<Generations> {
     let mut numbers: Vec<u32> = names.iter().filter_map(|name| name.parse().ok()).collect();
     numbers.sort_unstable_by(|a, b| b.cmp(a));
@@ -126,6 +130,7 @@ impl SeenTags {
 }
 
 impl Generations {
+    /// Starts a new generation, and forgets the oldest if there are then too many.
     fn begin_next(&mut self) -> io::Result<()> {
         let number = self.sets[0].number + 1;
         if let Some(log) = &mut self.log {

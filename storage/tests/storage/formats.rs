@@ -46,7 +46,7 @@ fn a_workers_state_of_version_one_still_opens() {
     let tags = SeenTags::open(Some(&state)).unwrap();
     assert_eq!([1, 2, 3].map(|n| tags.record([n; 16]).unwrap()), [true, true, false]);
     let shares = Shares::open(Some(&state), 1 << 20, Duration::MAX).unwrap();
-    assert_eq!(*shares.get([1; 32], [7; 16], &[]).unwrap().segments[0], counting(5));
+    assert_eq!(shares.get([1; 32], [7; 16], &[]).unwrap().segments[0].to_matrix(), counting(5));
 }
 
 #[test]

@@ -10,7 +10,7 @@ use sdmm_storage::worker_state::{
 };
 use tempfile::tempdir;
 
-use crate::support::{copy_over, files_under, matrix};
+use crate::support::{copy_over, files_under, fixture, matrix};
 
 const HOUR: Duration = Duration::from_secs(3600);
 const OWNER: [u8; 32] = [1; 32];
@@ -34,7 +34,7 @@ fn first_segment(id: u8, field: Field) -> NewSegment {
 fn written(shares: &Arc<Shares>, new: NewSegment) -> Result<Draft, StateError> {
     let entries = matrix(new.field, new.rows, new.cols, new.id[0].into());
     let mut draft = shares.reserve(new)?;
-    draft.write(Some(5), entries).map(|()| draft)
+    draft.write(Some(5), entries.into()).map(|()| draft)
 }
 
 fn keep(shares: &Arc<Shares>, id: u8, field: Field) -> Result<(), StateError> {
@@ -50,7 +50,7 @@ fn row(shares: &Arc<Shares>, id: u8, after: u8, abandoned: &[u8]) -> Result<Draf
 
 /// The entries of the segment `id`, if it is the last of its chain.
 fn get(shares: &Shares, owner: [u8; 32], id: [u8; 16]) -> Option<Arc<Matrix>> {
-    shares.get(owner, id, &[]).ok()?.segments.pop()
+    Some(shares.get(owner, id, &[]).ok()?.segments.last()?.to_matrix().into())
 }
 
 #[test]
@@ -166,7 +166,7 @@ fn a_chain_is_stacked_in_order_and_superseded_by_all_but_abandoned_segments() {
     let after = shares(folder.path(), 1 << 20);
     let share = after.get(OWNER, [3; 16], &[]).unwrap();
     let expected = [(30, 9), (1, 2), (1, 3)].map(|(rows, id)| matrix(Field::m61(), rows, 40, id));
-    assert_eq!(share.segments, expected.map(Arc::new));
+    assert_eq!(share.segments, expected.map(|segment| Arc::new(segment.into())));
     assert_eq!(share.number, Some(5));
     // A segment that others follow was not abandoned, whatever a stale handle says.
     assert!(matches!(after.get(OWNER, [9; 16], &[[2; 16]]), Err(StateError::Superseded)));
@@ -216,6 +216,7 @@ fn a_release_that_leaves_a_file_fails_until_it_does_not() {
         assert!(matches!(after.release(OWNER, [1; 16]), Err(StateError::Disk { .. })));
     }
     fs::remove_dir(&file).unwrap();
+    fs::rename(folder.path().join("state-v1"), folder.path().join("moved")).unwrap();
     assert!(after.release(OWNER, [1; 16]).unwrap() && files_under(folder.path()).is_empty());
 }
 
@@ -248,4 +249,46 @@ fn one_owner_cannot_take_more_than_the_cap() {
     assert!(matches!(refusal, Err(StateError::OverUserQuota { needed: 4096, free: 400 })));
     assert_eq!([OWNER, [2; 32]].map(|owner| shares.free_bytes_for(owner)), [400, 10_000]);
     written(&shares, NewSegment { owner: [2; 32], ..first_segment(1, Field::m61()) }).unwrap();
+}
+
+#[test]
+fn a_narrow_share_counts_for_its_own_bytes() {
+    let shares = Arc::new(Shares::open(None, 10_000, HOUR).unwrap());
+    keep(&shares, 1, "m31".parse().unwrap()).unwrap();
+    assert_eq!(shares.free_bytes(), 10_000 - 30 * 40 * 4);
+}
+
+/// The fixtures must never be made again: they stand for what workers have stored. In the second,
+/// the share of the first has gained a segment that was abandoned and one that was not.
+#[test]
+fn a_share_from_before_segments_grows_and_stored_segments_still_open() {
+    let field: Field = "m31".parse().unwrap();
+    let entries = |rows: usize, from: u64| {
+        let words = (from..).take(3 * rows).map(|n| n << 20 | n).collect();
+        Matrix::from_words(field, rows, 3, words)
+    };
+    let open = |folder: &Path| {
+        let state = StateFolder::open(folder).unwrap();
+        Arc::new(Shares::open(Some(&state), 1 << 20, Duration::MAX).unwrap())
+    };
+    let grown = tempdir().unwrap();
+    copy_over(&fixture("worker-state-v1"), grown.path());
+    let shares = open(grown.path());
+    for (id, after) in [(8, Some([7; 16])), (9, Some([7; 16])), (1, None)] {
+        let abandoned = vec![[8; 16]];
+        let new = NewSegment { after, abandoned, rows: 1, cols: 3, ..first_segment(id, field) };
+        let mut draft = shares.reserve(new).unwrap();
+        draft.write(Some(4), entries(1, id.into()).into()).unwrap();
+        draft.confirm().unwrap();
+    }
+    drop(shares);
+    let stored = tempdir().unwrap();
+    copy_over(&fixture("worker-segments-v1"), stored.path());
+    for shares in [open(grown.path()), open(stored.path())] {
+        let share = shares.get(OWNER, [9; 16], &[]).unwrap();
+        let segments: Vec<_> = share.segments.iter().map(|segment| segment.to_matrix()).collect();
+        assert_eq!(segments, [entries(2, 5), entries(1, 9)]);
+        let listed = shares.list(OWNER).into_iter().map(|listed| (listed.rows, listed.share));
+        assert_eq!(listed.collect::<Vec<_>>(), [(1, Some(4)), (3, None)]);
+    }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use sdmm_algebra::Matrix;
+use sdmm_algebra::{Matrix, PackedMatrix};
 use sdmm_schemes::Shape;
 use sdmm_storage::store::PlacementId;
 use sdmm_storage::worker_state::{Draft, Listed, NewSegment, Owner, Share, Shares, StateError};
@@ -138,39 +138,29 @@ impl Selection {
 
     fn rectangle(&self, rows: Range<usize>, cols: Range<usize>) -> Matrix {
         let field = self.share.field();
-        let mut copy = Matrix::zeros(field, rows.len(), cols.len());
+        let row_bytes = cols.len() * field.entry_bytes();
+        let mut packed = vec![0; rows.len() * row_bytes];
+        let mut packed_rows = packed.chunks_exact_mut(row_bytes);
         let mut top = 0;
         for segment in &self.share.segments {
             let bottom = top + segment.rows();
-            for row in rows.start.max(top)..rows.end.min(bottom) {
-                let words = cols.start * field.width()..cols.end * field.width();
-                copy.row_mut(row - rows.start).copy_from_slice(&segment.row(row - top)[words]);
+            for (row, packed) in (rows.start.max(top)..rows.end.min(bottom)).zip(&mut packed_rows) {
+                segment.read_packed((row - top) * segment.cols() + cols.start, packed);
             }
             top = bottom;
         }
+        let mut copy = Matrix::zeros(field, rows.len(), cols.len());
+        field.unpack(&packed, copy.words_mut());
         copy
     }
 }
 
 /// The product of a share, or of its transpose, by `right`.
 pub(super) fn apply(share: &Share, transposed: bool, right: &Matrix, threads: usize) -> Matrix {
-    let field = share.field();
-    if let [whole] = &share.segments[..] {
-        let multiply = if transposed { Matrix::transposed_multiply } else { Matrix::multiply };
-        return multiply(whole, right, threads);
+    let segments: Vec<&PackedMatrix> = share.segments.iter().map(Arc::as_ref).collect();
+    if transposed {
+        PackedMatrix::stack_transposed_multiply(&segments, right, threads)
+    } else {
+        PackedMatrix::stack_multiply(&segments, right, threads)
     }
-    if !transposed {
-        let products = share.segments.iter().map(|segment| segment.multiply(right, threads));
-        let words = products.flat_map(Matrix::into_words).collect();
-        return Matrix::from_words(field, share.rows(), right.cols(), words);
-    }
-    let mut sum = Matrix::zeros(field, share.cols(), right.cols());
-    let mut top = 0;
-    for segment in &share.segments {
-        let rows = right.select_rows(&Vec::from_iter(top..top + segment.rows()));
-        let product = segment.transposed_multiply(&rows, threads);
-        field.add_multiple(sum.words_mut(), sdmm_algebra::Scalar::ONE, product.words());
-        top += segment.rows();
-    }
-    sum
 }

@@ -8,6 +8,7 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+/// The most bytes that are held back. A larger write goes straight through.
 const MOST_HELD: usize = 1 << 17;
 
 /// Holds small writes until the connection's task has had a turn without adding to them. That task
@@ -15,7 +16,9 @@ const MOST_HELD: usize = 1 << 17;
 pub(in crate::net) struct Batched<T> {
     inner: T,
     held: BytesMut,
+    /// Whether more has been held since the task's last turn.
     has_grown: bool,
+    /// Whether something has been written and not yet flushed.
     owes_flush: bool,
 }
 
@@ -24,6 +27,7 @@ impl<T: AsyncWrite + Unpin> Batched<T> {
         Self { inner, held: BytesMut::new(), has_grown: false, owes_flush: false }
     }
 
+    /// Writes all that is held.
     fn poll_release(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         while !self.held.is_empty() {
             match ready!(Pin::new(&mut self.inner).poll_write(context, &self.held))? {
@@ -70,7 +74,8 @@ impl<T: AsyncWrite + Unpin> AsyncWrite for Batched<T> {
             return Pin::new(&mut self.inner).poll_write_vectored(context, pieces);
         }
         pieces.iter().for_each(|piece| self.held.extend_from_slice(piece));
-        (self.has_grown, self.owes_flush) = (true, true);
+        self.has_grown = true;
+        self.owes_flush = true;
         context.waker().wake_by_ref();
         Poll::Ready(Ok(count))
     }

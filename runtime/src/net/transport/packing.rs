@@ -44,19 +44,25 @@ impl Packing {
         packed.into()
     }
 
-    /// Returns the words of the entries that this chunk completes.
-    pub fn unpack(&mut self, mut chunk: Bytes) -> Bytes {
-        if self.is_plain() {
-            return chunk;
-        }
+    /// Returns the entries that this chunk completes, as they are laid out on the wire.
+    pub fn whole_entries(&mut self, mut chunk: Bytes) -> Bytes {
         if !self.carried.is_empty() {
             chunk = [&self.carried[..], &chunk].concat().into();
         }
-        let entries = chunk.len() / self.entry_bytes;
-        let (whole, rest) = chunk.split_at(entries * self.entry_bytes);
-        rest.clone_into(&mut self.carried);
+        let whole = chunk.split_to(chunk.len() - chunk.len() % self.entry_bytes);
+        chunk[..].clone_into(&mut self.carried);
+        whole
+    }
+
+    /// Returns the words of the entries that this chunk completes.
+    pub fn unpack(&mut self, chunk: Bytes) -> Bytes {
+        if self.is_plain() {
+            return chunk;
+        }
+        let whole = self.whole_entries(chunk);
+        let entries = whole.len() / self.entry_bytes;
         let mut words = vec![0; entries * self.field.width()];
-        self.field.unpack(whole, &mut words);
+        self.field.unpack(&whole, &mut words);
         Bytes::from_owner(Words(words))
     }
 

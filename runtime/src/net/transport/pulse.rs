@@ -23,7 +23,8 @@ use super::wire::worker_client::WorkerClient;
 pub(in crate::net) const SILENCE_SECONDS: u64 = 25;
 /// A worker too old for beats only answers pings, and asks for more data after about this much.
 const UNANSWERED_BYTES: u64 = 2 << 20;
-/// In bytes a second. Such a worker refuses a slower link anyway.
+/// The slowest link, in bytes a second, that such a worker is waited for. It refuses a slower one
+/// anyway.
 const UNANSWERED_RATE: u64 = 8000;
 
 /// The time between beats that keeps a peer from seeming idle.
@@ -31,12 +32,13 @@ pub(in crate::net) fn interval(idle: Duration) -> Duration {
     bounded(idle / 4)
 }
 
+/// Keeps beats from being too many, or too few for the other end.
 fn bounded(interval: Duration) -> Duration {
     interval.clamp(Duration::from_millis(50), Duration::from_secs(4))
 }
 
-/// The worker's beats. It skips one if it has heard nothing, so a link that is dead one way is
-/// silent.
+/// Returns the worker's beats, which end with the `users` or when the worker has drained. It skips
+/// one if it has heard nothing, so a link that is dead one way is silent.
 pub(in crate::net) fn of_worker(
     users: Streaming<Beat>,
     socket: Arc<Socket>,
@@ -62,7 +64,8 @@ pub(in crate::net) fn of_worker(
     stream::iter([beat]).chain(later).map(Ok).take_until(ended).boxed()
 }
 
-/// The user's beats, as often as the worker asks for them.
+/// Sends the user's beats, as often as the worker asks for them, and notes whether the worker has
+/// beats at all.
 async fn of_user(channel: Channel, is_answered: &AtomicBool) -> Result<(), Status> {
     let (beats, sent) = tokio::sync::mpsc::channel(1);
     let sent = tokio_stream::wrappers::ReceiverStream::new(sent);
@@ -90,12 +93,14 @@ pub(in crate::net) async fn until_silent(channel: Channel, socket: &Socket) {
         future::pending().await
     };
     let listen = async {
-        let (mut before, mut seconds) = (socket.read(), 0);
+        let mut before = socket.read();
+        let mut seconds = 0;
         let unanswered = || if has_beats.load(Relaxed) { 0 } else { socket.written() };
         while seconds < SILENCE_SECONDS + unanswered().min(UNANSWERED_BYTES) / UNANSWERED_RATE {
             sleep(Duration::from_secs(1)).await;
             let heard = socket.heard();
-            (before, seconds) = (heard, if heard > before { 0 } else { seconds + 1 });
+            seconds = if heard > before { 0 } else { seconds + 1 };
+            before = heard;
         }
     };
     tokio::select! {

@@ -12,6 +12,7 @@ use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
+/// A TCP stream, and how many bytes have passed each way.
 pub(in crate::net) struct Socket {
     stream: Mutex<TcpStream>,
     read: AtomicU64,
@@ -28,15 +29,18 @@ impl Socket {
         self.stream.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// How many bytes have been read.
     pub fn read(&self) -> u64 {
         self.read.load(Relaxed)
     }
 
+    /// How many bytes have been written.
     pub fn written(&self) -> u64 {
         self.written.load(Relaxed)
     }
 
-    /// Bytes that have come, read or not: HTTP/2 stops reading while a ping waits to be written.
+    /// How many bytes have come, read or not: HTTP/2 stops reading while a ping waits to be
+    /// written.
     pub fn heard(&self) -> u64 {
         self.read() + rustix::io::ioctl_fionread(&*self.stream()).unwrap_or(0)
     }
@@ -49,6 +53,7 @@ impl Socket {
         }
     }
 
+    /// Closes it both ways, which ends whatever waits on it.
     pub fn hang_up(&self) {
         let _ = SockRef::from(&*self.stream()).shutdown(Shutdown::Both);
     }

@@ -1,4 +1,7 @@
-//! Keys and self-signed certificates. There is no authority: each side pins the other's certificate.
+//! Keys and self-signed certificates. There is no authority: each side pins the other's key.
+//!
+//! The pinned certificate says for how long. The dates of the one that a peer shows prove nothing,
+//! since whoever has the key can write any, so a renewal counts only once its file is in place.
 
 use std::fmt;
 use std::fs::OpenOptions;
@@ -9,50 +12,50 @@ use std::sync::Arc;
 
 use aws_lc_rs::digest::{SHA256, digest};
 use rcgen::{CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, KeyPair};
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
-use time::{Date, Duration, OffsetDateTime};
+use sdmm_formats::matrix_files::write_atomically;
+use time::{Duration, OffsetDateTime};
 use x509_parser::prelude::{FromDer, X509Certificate};
 use zeroize::Zeroizing;
 
 use crate::net::error::{NetError, PemFault};
+use crate::net::validity::{Lapse, MOST_DAYS, Role};
 
-pub(in crate::net) const MOST_DAYS: u32 = 36_500;
+/// The name in every certificate, so that standard tools can check it. We go by the pin.
+pub(in crate::net) const SERVER_NAME: &str = "sdmm";
+/// How long before a certificate expires its holder and those who pin it are warned.
+const NOTICE: Duration = Duration::days(30);
+const PEM_END: &str = "-----END CERTIFICATE-----";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    User,
-    Worker,
+/// The cryptography for keys and TLS, which has a post-quantum key exchange. It is never made the
+/// process's default.
+pub(in crate::net) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
 }
 
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::User { "user" } else { "worker" })
-    }
+/// The public key in a certificate, by the parser that checks the handshake's signature.
+pub(super) fn public_key(der: &CertificateDer) -> Option<Vec<u8>> {
+    Some(ParsedCertificate::try_from(der).ok()?.subject_public_key_info().to_vec())
 }
 
-/// Why a certificate is not valid now.
-#[derive(Clone, Copy, Debug, thiserror::Error)]
-pub enum Lapse {
-    #[error("expired on {0}")]
-    Expired(Date),
-    #[error("is not valid until {0}, by this machine's clock")]
-    Early(Date),
-}
-
+/// A public key, with a name, a role and the time for which it is to be trusted.
 #[derive(Clone, Debug)]
 pub struct Certificate {
     pub(in crate::net) der: CertificateDer<'static>,
     pub(in crate::net) public_key: Vec<u8>,
     pub name: String,
-    /// `None` if it serves for both.
+    /// Whose it is, or `None` if it serves a user and a worker alike.
     pub role: Option<Role>,
     not_before: OffsetDateTime,
     pub(in crate::net) not_after: OffsetDateTime,
 }
 
 impl Certificate {
+    /// `None` if the bytes are no certificate.
     pub(in crate::net) fn parse(der: &CertificateDer) -> Option<Self> {
         let (_, parsed) = X509Certificate::from_der(der).ok()?;
         let name = parsed.subject().iter_common_name().next().and_then(|name| name.as_str().ok());
@@ -75,7 +78,7 @@ impl Certificate {
         })
     }
 
-    /// At least one.
+    /// Reads the certificates in a file, of which there must be at least one.
     fn all_in(path: &Path) -> Result<Vec<Self>, NetError> {
         let read = || {
             let sections = CertificateDer::pem_file_iter(path)?;
@@ -86,15 +89,17 @@ impl Certificate {
         read().map_err(|source| NetError::NotCertificate { path: path.into(), source })
     }
 
-    /// The first in the file.
+    /// Reads the first certificate in a file.
     pub fn read(path: &Path) -> Result<Self, NetError> {
         Ok(Self::all_in(path)?.remove(0))
     }
 
+    /// Reads the first certificate in a file, which must be fit for `role`.
     pub fn read_for(path: &Path, role: Role) -> Result<Self, NetError> {
         Self::read(path)?.serving_as(role, path)
     }
 
+    /// Reads the certificates in a file, which must all be fit for `role`.
     pub(in crate::net) fn read_all(path: &Path, role: Role) -> Result<Vec<Self>, NetError> {
         Self::all_in(path)?.into_iter().map(|one| one.serving_as(role, path)).collect()
     }
@@ -111,14 +116,29 @@ impl Certificate {
         hex(&sha256(&self.der))
     }
 
+    /// SHA-256 of the public key, by which a worker and the owner of a share are known.
     pub(in crate::net) fn key_digest(&self) -> [u8; 32] {
         sha256(&self.public_key)
     }
 
+    /// Its last day, as YYYY-MM-DD.
     pub fn expires(&self) -> String {
         self.not_after.date().to_string()
     }
 
+    /// SHA-256 of the public key, which a renewal leaves as it is.
+    pub fn key_fingerprint(&self) -> String {
+        hex(&self.key_digest())
+    }
+
+    /// Says when it expires, if that is within 30 days or past. It reads on from "the certificate".
+    pub(in crate::net) fn notice(&self) -> Option<String> {
+        let left = self.not_after - OffsetDateTime::now_utc();
+        let tense = if left.is_negative() { "expired" } else { "expires" };
+        (left < NOTICE).then(|| format!("{tense} on {}", self.expires()))
+    }
+
+    /// Why it is not valid now, if it is not.
     pub fn lapse(&self) -> Option<Lapse> {
         match OffsetDateTime::now_utc() {
             now if now > self.not_after => Some(Lapse::Expired(self.not_after.date())),
@@ -141,6 +161,8 @@ pub(in crate::net) fn hex(bytes: &[u8]) -> String {
 pub struct Identity {
     pub(in crate::net) key: Arc<CertifiedKey>,
     pub certificate: Certificate,
+    /// The NAME that it was read from.
+    pub(in crate::net) name: PathBuf,
 }
 
 impl Identity {
@@ -151,40 +173,44 @@ impl Identity {
         ["key", "crt"].map(|ending| stem.with_added_extension(ending))
     }
 
-    /// Never overwrites. With zero days, the certificate has already expired.
+    /// Makes a key and its certificate, and never overwrites. With zero days, the certificate has
+    /// already expired.
     pub fn create(name: &Path, role: Role, days: u32) -> Result<(), NetError> {
         let [key_path, certificate_path] = Self::paths(name);
-        if days > MOST_DAYS {
-            return Err(NetError::TooManyDays);
-        }
+        let key = KeyPair::generate().map_err(NetError::NoKey)?;
+        let holder = key_path.file_stem().unwrap_or_default().to_string_lossy();
+        let certificate = sign(&key, &holder, Some(role), days)?;
         if let Some(taken) = [&key_path, &certificate_path].into_iter().find(|path| path.exists()) {
             return Err(NetError::NameTaken(taken.clone()));
         }
-        let mut params = CertificateParams::default();
-        params.distinguished_name = DistinguishedName::new();
-        params
-            .distinguished_name
-            .push(DnType::CommonName, key_path.file_stem().unwrap_or_default().to_string_lossy());
-        params.subject_alt_names =
-            super::tls::SERVER_NAME.try_into().map(rcgen::SanType::DnsName).into_iter().collect();
-        params.extended_key_usages = vec![match role {
-            Role::User => ExtendedKeyUsagePurpose::ClientAuth,
-            Role::Worker => ExtendedKeyUsagePurpose::ServerAuth,
-        }];
-        // The day's lead allows for clocks that differ.
-        params.not_before = OffsetDateTime::now_utc() - Duration::DAY;
-        params.not_after =
-            OffsetDateTime::now_utc() + Duration::days(days.into()) - Duration::SECOND;
-        let made = KeyPair::generate()
-            .and_then(|key| Ok((params.self_signed(&key)?, Zeroizing::new(key.serialize_pem()))));
-        let (certificate, key) = made.map_err(NetError::NoKey)?;
-        write_new(&key_path, &key, 0o600)?;
-        write_new(&certificate_path, &certificate.pem(), 0o644)
+        write_new(&key_path, &Zeroizing::new(key.serialize_pem()), 0o600)?;
+        write_new(&certificate_path, &certificate, 0o644)
             .inspect_err(|_| drop(std::fs::remove_file(&key_path)))
     }
 
+    /// Replaces NAME.crt, expired or not, by a certificate for the same key, name and role.
+    pub fn renew(name: &Path, days: u32) -> Result<(), NetError> {
+        let [key_path, path] = Self::paths(name);
+        let role = Certificate::read(&path)?.role;
+        let old = Self::read_even_if_lapsed(name, role.unwrap_or(Role::User))?.certificate;
+        let not_key = |source| NetError::NotKey { path: key_path.clone(), source };
+        let key = PrivateKeyDer::from_pem_file(&key_path).map_err(|error| not_key(error.into()))?;
+        let key = KeyPair::try_from(&key).map_err(|_| not_key(PemFault::Malformed))?;
+        let new = sign(&key, &old.name, role, days)?;
+        // The file may go on to list other users, for a worker on this machine.
+        let unreadable = |error| NetError::NotCertificate {
+            path: path.clone(),
+            source: PemFault::Unreadable(error),
+        };
+        let text = std::fs::read_to_string(&path).map_err(unreadable)?;
+        let others = text.split_once(PEM_END).map_or("", |(_, rest)| rest.trim_start());
+        Ok(write_atomically(&path, |file| write!(file, "{new}{others}"))?)
+    }
+
+    /// Reads NAME.key and NAME.crt, which must be a pair that is valid now.
     pub fn read(name: &Path, role: Role) -> Result<Self, NetError> {
-        let (identity, [_, path]) = (Self::read_even_if_lapsed(name, role)?, Self::paths(name));
+        let identity = Self::read_even_if_lapsed(name, role)?;
+        let [_, path] = Self::paths(name);
         let lapse = identity.certificate.lapse();
         lapse.map_or(Ok(identity), |lapse| Err(NetError::Lapsed { path, role, lapse }))
     }
@@ -194,13 +220,31 @@ impl Identity {
         let certificate = Certificate::read_for(&certificate_path, role)?;
         let key = PrivateKeyDer::from_pem_file(&key_path)
             .map_err(|error| NetError::NotKey { path: key_path.clone(), source: error.into() })?;
-        let key =
-            CertifiedKey::from_der(vec![certificate.der.clone()], key, &super::tls::provider())
-                .map_err(|_| NetError::NotPair { key: key_path, certificate: certificate_path })?;
-        Ok(Self { key: Arc::new(key), certificate })
+        let key = CertifiedKey::from_der(vec![certificate.der.clone()], key, &provider())
+            .map_err(|_| NetError::NotPair { key: key_path, certificate: certificate_path })?;
+        Ok(Self { key: Arc::new(key), certificate, name: name.into() })
     }
 }
 
+/// Returns, as PEM, a certificate that `key` signs for itself and that lasts so many days.
+fn sign(key: &KeyPair, holder: &str, role: Option<Role>, days: u32) -> Result<String, NetError> {
+    if days > MOST_DAYS {
+        return Err(NetError::TooManyDays);
+    }
+    let mut params = CertificateParams::new([SERVER_NAME.into()]).map_err(NetError::NoKey)?;
+    params.distinguished_name = DistinguishedName::new();
+    params.distinguished_name.push(DnType::CommonName, holder);
+    params.extended_key_usages = Vec::from_iter(role.map(|role| match role {
+        Role::User => ExtendedKeyUsagePurpose::ClientAuth,
+        Role::Worker => ExtendedKeyUsagePurpose::ServerAuth,
+    }));
+    // The day's lead allows for clocks that differ.
+    params.not_before = OffsetDateTime::now_utc() - Duration::DAY;
+    params.not_after = OffsetDateTime::now_utc() + Duration::days(days.into()) - Duration::SECOND;
+    Ok(params.self_signed(key).map_err(NetError::NoKey)?.pem())
+}
+
+/// Writes a file that must not exist yet, whole or not at all.
 fn write_new(path: &Path, text: &str, mode: u32) -> Result<(), NetError> {
     let write = || {
         path.parent().map_or(Ok(()), std::fs::create_dir_all)?;

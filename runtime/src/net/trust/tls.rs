@@ -1,36 +1,32 @@
-//! TLS 1.3 in which each side accepts only certificates that it holds a copy of.
+//! TLS 1.3 in which each side accepts only the keys of certificates that it holds a copy of.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::sign::SingleCertAndKey;
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
     AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
     OtherError, ServerConfig, SignatureScheme,
 };
 use sdmm_schemes::problem::Terms;
 
-use super::identity::{Certificate, Identity};
+use super::identity::{Certificate, Identity, provider, public_key};
 use super::users::Users;
-use crate::FaultyWorker;
+use crate::net::error::NetError;
+use crate::net::validity::Role;
 
-/// In every certificate, so that standard tools can check it. We go by the pin.
-pub(in crate::net) const SERVER_NAME: &str = "sdmm";
-
-/// It has a post-quantum key exchange. It is never made the process's default.
-pub(in crate::net) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
-}
-
+/// Why a user does not take a worker for the one that is pinned, carried through rustls.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 struct Refusal(String);
 
-/// `pins[expected]` is the one worker wanted.
+/// Accepts only the worker whose certificate is `pins[expected]`. The other pins help to explain a
+/// mix-up.
 #[derive(Debug)]
 struct Pinned {
     pins: Arc<[Certificate]>,
@@ -38,12 +34,14 @@ struct Pinned {
     provider: Arc<CryptoProvider>,
 }
 
+/// Accepts only the users that are listed.
 #[derive(Debug)]
 struct Listed {
     users: Arc<Users>,
     provider: Arc<CryptoProvider>,
 }
 
+/// The methods by which both verifiers check that the peer has the key that it shows.
 macro_rules! checks_signatures {
     () => {
         fn verify_tls12_signature(
@@ -89,11 +87,12 @@ impl ServerCertVerifier for Pinned {
         _: &[u8],
         _: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        let refusal = match self.pins.iter().position(|pin| pin.der == *presented) {
+        let key = public_key(presented);
+        let refusal = match self.pins.iter().position(|pin| Some(&pin.public_key) == key.as_ref()) {
             Some(found) if found == self.expected => match self.pins[found].lapse() {
                 None => return Ok(ServerCertVerified::assertion()),
                 Some(lapse) => format!(
-                    "has a certificate that {lapse}; its operator must make a new one and send it"
+                    "{LAPSED_PIN} {lapse}; put the .crt file that its operator has renewed in its place"
                 ),
             },
             Some(other) => format!(
@@ -124,7 +123,7 @@ impl ClientCertVerifier for Listed {
         _: &[CertificateDer],
         _: UnixTime,
     ) -> Result<ClientCertVerified, rustls::Error> {
-        match self.users.is_valid(presented) {
+        match self.users.listed_for(presented).map(|user| user.lapse().is_none()) {
             Some(true) => Ok(ClientCertVerified::assertion()),
             Some(false) => Err(CertificateError::Expired.into()),
             None => Err(CertificateError::UnknownIssuer.into()),
@@ -134,6 +133,7 @@ impl ClientCertVerifier for Listed {
     checks_signatures!();
 }
 
+/// TLS for a user's link to the worker whose certificate is `pins[worker]`.
 pub(in crate::net) fn client_config(
     user: &Identity,
     pins: Arc<[Certificate]>,
@@ -153,12 +153,47 @@ pub(in crate::net) fn client_config(
     Arc::new(config)
 }
 
-pub(in crate::net) fn server_config(worker: &Identity, users: Arc<Users>) -> Arc<ServerConfig> {
+/// The identity that a worker shows, whose certificate may be renewed while it runs.
+#[derive(Debug)]
+pub(in crate::net) struct OwnIdentity(Mutex<Identity>);
+
+impl OwnIdentity {
+    pub fn new(identity: Identity) -> Self {
+        Self(identity.into())
+    }
+
+    pub fn current(&self) -> Identity {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Takes up a renewed certificate. Another key would make it another worker, and so is left
+    /// for a restart.
+    pub fn reload(&self) -> Result<(), NetError> {
+        let old = self.current();
+        let new = Identity::read(&old.name, Role::Worker)?;
+        if new.certificate.public_key == old.certificate.public_key {
+            *self.0.lock().unwrap_or_else(PoisonError::into_inner) = new;
+        }
+        Ok(())
+    }
+}
+
+impl ResolvesServerCert for OwnIdentity {
+    fn resolve(&self, _: ClientHello) -> Option<Arc<CertifiedKey>> {
+        Some(self.current().key)
+    }
+}
+
+/// TLS for a worker that admits these users.
+pub(in crate::net) fn server_config(
+    worker: Arc<OwnIdentity>,
+    users: Arc<Users>,
+) -> Arc<ServerConfig> {
     let mut config = ServerConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&rustls::version::TLS13])
         .expect("the provider supports TLS 1.3")
         .with_client_cert_verifier(Arc::new(Listed { users, provider: provider() }))
-        .with_cert_resolver(Arc::new(SingleCertAndKey::from(worker.key.clone())));
+        .with_cert_resolver(worker);
     config.alpn_protocols = vec![b"h2".into()];
     // A resumed session would skip the check for expiry.
     config.send_tls13_tickets = 0;
@@ -169,8 +204,10 @@ fn tls_error(error: &io::Error) -> Option<&rustls::Error> {
     error.get_ref()?.downcast_ref()
 }
 
+// How the faults start for which `remedies` knows a command.
 const UNKNOWN_USER: &str = "does not know this user";
 const EXPIRED_USER: &str = "says that your certificate has expired";
+const LAPSED_PIN: &str = "is pinned by a certificate that";
 const NO_TLS: &str = "did not complete TLS";
 
 /// A failed handshake, in words for the user. They read on from "worker 3 …".
@@ -180,29 +217,31 @@ pub(in crate::net) fn explain_to_user(error: &io::Error) -> String {
             refusal.to_string()
         }
         Some(rustls::Error::AlertReceived(AlertDescription::UnknownCA)) => {
-            format!("{UNKNOWN_USER}; its operator must admit your .crt file")
+            format!("{UNKNOWN_USER}; its operator must admit your latest .crt file")
         }
         Some(rustls::Error::AlertReceived(AlertDescription::CertificateExpired)) => {
-            format!("{EXPIRED_USER}; make a new one, and check both clocks")
+            format!("{EXPIRED_USER}; its operator must admit your renewed .crt file")
         }
         _ => format!("{NO_TLS} ({error}); it may be full, or serve plaintext"),
     }
 }
 
-/// The commands behind the failed handshakes among these faults, each after a line end.
-pub(crate) fn remedies(faulty: &[FaultyWorker], terms: &dyn Terms) -> String {
-    let remedies: [(_, _, _, &[_]); 3] = [
-        (UNKNOWN_USER, "an operator admits a user with", "worker", &[("allow", "USER.crt")]),
-        (EXPIRED_USER, "new keys come from", "keys user", &[]),
-        (NO_TLS, "plaintext is served by", "worker", &[("insecure_plaintext", "true")]),
-    ];
-    let applies = |cause| faulty.iter().any(|faulty| faulty.reason.starts_with(cause));
-    let remedies = remedies.into_iter().filter(|(cause, ..)| applies(*cause));
+/// The commands that mend the failed handshakes among these faults, each after a line end.
+pub(crate) fn remedies(faulty: &[crate::failure::FaultyWorker], terms: &dyn Terms) -> String {
+    let mut remedies = String::new();
+    let mut offer = |cause: &str, what: &str, words: &str, settings: &[(&str, &str)]| {
+        if faulty.iter().any(|faulty| faulty.reason.starts_with(cause)) {
+            remedies += &format!("\n{what} `{}`", terms.command(words, settings));
+        }
+    };
+    offer(UNKNOWN_USER, "an operator admits a user with", "worker", &[("allow", "USER.crt")]);
+    offer(EXPIRED_USER, "you renew your certificate with", "keys renew NAME", &[]);
+    offer(LAPSED_PIN, "an operator renews a certificate with", "keys renew NAME", &[]);
+    offer(NO_TLS, "plaintext is served by", "worker", &[("insecure_plaintext", "true")]);
     remedies
-        .map(|(_, what, words, settings)| format!("\n{what} `{}`", terms.command(words, settings)))
-        .collect()
 }
 
+/// A failed handshake, in words for the worker's log.
 pub(in crate::net) fn explain_to_operator(error: &io::Error) -> String {
     match tls_error(error) {
         Some(rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer)) => {

@@ -30,7 +30,7 @@ use crate::net::transport::pulse::{self, SILENCE_SECONDS};
 use crate::net::transport::socket::{Metered, Socket};
 use crate::net::transport::status::is_lost;
 use crate::net::transport::tuning::{FRAME_BYTES, PING_PATIENCE, READ_BYTES};
-use crate::net::trust::tls;
+use crate::net::trust::{identity, tls};
 
 /// The time between HTTP/2 pings, which are the only signs of life from a worker too old for beats.
 const PING_INTERVAL: Duration = Duration::from_secs(10);
@@ -173,7 +173,7 @@ async fn handshake(
     let socket = Metered(socket);
     let Some(config) = tls else { return start_http2(socket, hangup, window).await };
     let secure = async {
-        let name = ServerName::try_from(tls::SERVER_NAME).map_err(io::Error::other)?;
+        let name = ServerName::try_from(identity::SERVER_NAME).map_err(io::Error::other)?;
         let socket = BufReader::with_capacity(READ_BYTES, socket);
         let mut secured = TlsConnector::from(config).connect(name, socket).await?;
         secured.get_mut().1.set_buffer_limit(Some(FRAME_BYTES as usize));

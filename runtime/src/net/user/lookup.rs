@@ -14,11 +14,12 @@ use crate::actors::link::WorkerFault;
 
 type Found = Result<Vec<SocketAddr>, WorkerFault>;
 
-/// One at a time, however many jobs ask meanwhile.
+/// The lookup of one name. Only one runs at a time, however many jobs ask meanwhile.
 #[derive(Default)]
 pub(super) struct Lookup(RefCell<Option<Shared<oneshot::Receiver<Found>>>>);
 
 impl Lookup {
+    /// Returns the addresses of HOST:PORT.
     pub async fn find(&self, address: &str) -> Found {
         if let Ok(numeric) = address.parse() {
             return Ok(vec![numeric]);
@@ -27,6 +28,7 @@ impl Lookup {
         self.share(move || address.to_socket_addrs().map(Iterator::collect)).await
     }
 
+    /// Joins the lookup that is running, or else starts this one.
     async fn share(
         &self,
         look_up: impl FnOnce() -> io::Result<Vec<SocketAddr>> + Send + 'static,

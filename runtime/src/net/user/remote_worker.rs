@@ -39,6 +39,7 @@ const LATE_GREETING: Duration = Duration::from_secs(1);
 /// The longest listing that is read, which is enough for a million shares.
 const MOST_LISTING_BYTES: usize = 64 << 20;
 
+/// An actor that takes a worker's messages, and passes them over the network.
 pub(super) struct RemoteWorker {
     route: Rc<Route>,
     keep_view: bool,
@@ -53,6 +54,7 @@ struct Greeted {
     by: GreetedBy,
 }
 
+/// Which call the worker's greeting came from.
 enum GreetedBy {
     ThisCall(Box<Call>),
     /// The last product by the same share. The call that this greeting asks for is still to be made.

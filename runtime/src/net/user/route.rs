@@ -24,6 +24,7 @@ const WINDOWS_BYTES: u64 = 256 << 20;
 /// before a new connection is tried beside it.
 const SUSPICION: Duration = Duration::from_secs(1);
 
+/// How one worker is reached, and the unused connections to it.
 pub(super) struct Route {
     cluster: Cluster,
     worker: usize,

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use sdmm_algebra::available_threads;
+use sdmm_algebra::{PackedMatrix, available_threads};
 use sdmm_schemes::Shape;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, TryAcquireError, watch};
 use tokio::time::timeout;
 use tonic::Status;
 
-use crate::actors::link::{Assignment, Greet};
+use crate::actors::link::{Assignment, Greet, Task};
 use crate::memory;
 use crate::net::error::NetError;
 use crate::net::transport::status::busy;
@@ -96,6 +96,7 @@ pub(super) struct Ticket {
 /// A bound on what a job takes at its peak. A placed share itself counts against the quota instead.
 fn peak_mib(assignment: Assignment, threads: usize) -> u64 {
     const PANELS: f64 = (24 * MIB) as f64;
+    const BAND: f64 = (32 * MIB) as f64;
     // Chunks on their way, and the huge pages that they lie in.
     const IN_TRANSIT: f64 = (16 * MIB) as f64;
     let Assignment { task, field, block: Shape { m, n, p } } = assignment;
@@ -112,7 +113,10 @@ fn peak_mib(assignment: Assignment, threads: usize) -> u64 {
     let strassen = if side.min(n) >= 512 { 0.4 * threads.sqrt() * words } else { 0.0 };
     let partial_sums = if m <= 24 { (threads - 1.0) * ab * field.width() as f64 } else { 0.0 };
     let residues = if field.width() > 1 && side > 8 { words + 6.0 * ab } else { 0.0 };
-    let kernel = panels + strassen + partial_sums + residues;
+    // A narrow share is unpacked in bands, unless there are few enough vectors to read it in place.
+    let is_unpacked = task != Task::Multiply && PackedMatrix::held_entry_bytes(field) < 8 && p > 24;
+    let band = if is_unpacked { a.min(BAND) } else { 0.0 };
+    let kernel = panels + strassen + partial_sums + residues + band;
     // The matrices, and a copy that is transposed or that the allocator has not yet given back.
     let peak = 2.0 * own + kernel + IN_TRANSIT.min(3.0 * own);
     (peak.max(3.0 * own) as u64).div_ceil(MIB)

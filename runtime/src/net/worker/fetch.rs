@@ -13,6 +13,7 @@ use crate::net::transport::status::status_of;
 /// The most words that are copied out of a share at a time, which bounds a fetch's memory.
 const PIECE_WORDS: usize = 1 << 17;
 
+/// Sends the lines that are asked for, a piece at a time.
 pub(super) async fn serve(call: &Call, fetch: Fetch, _ticket: Ticket) -> Result<(), Status> {
     let most_entries = PIECE_WORDS / fetch.field.width();
     let selection = Arc::new(call.shares.select(fetch).map_err(status_of)?);

@@ -12,11 +12,12 @@ use super::admission::Ticket;
 use super::call::{Call, Requests, left};
 use super::pace::Pace;
 use crate::actors::link::{Assignment, Confirm, Greet, Work, reply};
-use crate::actors::worker::Worker;
+use crate::actors::worker::{Layout, Worker};
 use crate::net::transport::status::status_of;
 use crate::net::transport::wire::multiply_request::Part as Asked;
 use crate::net::transport::wire::{Mark, multiply_response::Part};
 
+/// Greets, takes the shares, and either answers or waits to be told to keep them.
 pub(super) async fn serve(
     call: &Call,
     greet: Greet,
@@ -24,7 +25,9 @@ pub(super) async fn serve(
     mut requests: Requests,
 ) -> Result<(), Status> {
     let assignment = greet.assignment;
-    let worker = Worker::serving(call.shares.clone(), call.compute.clone());
+    let is_queued = greet.may_queue;
+    let layout = if call.accepted.packed { Layout::Packed } else { Layout::Words };
+    let worker = Worker::serving(call.shares.clone(), layout, call.compute.clone());
     let link = worker.threads(ticket.threads).link();
     let ticket = Arc::new(ticket);
     let greeting = reply(link.greet.send(greet)).await.map_err(status_of)?;
@@ -33,7 +36,8 @@ pub(super) async fn serve(
     let socket = &call.peer.socket;
     let idle = call.limits.idle;
     let pace = if assignment.task.is_keeping() { Pace::OnAverage } else { Pace::Steady };
-    let first = pace.keep(socket, idle, requests.peek()).await?.ok_or_else(left)?;
+    let until_first = if is_queued { Pace::Waiting } else { pace };
+    let first = until_first.keep(socket, idle, requests.peek()).await?.ok_or_else(left)?;
     let share = first.share.map(|share| share as usize);
     let (chunks, shares) = mpsc::channel(2);
     let shares = ReceiverStream::new(shares).map(Ok).boxed();
@@ -59,16 +63,18 @@ async fn pass_on(
     chunks: mpsc::Sender<Bytes>,
 ) -> Result<(), Status> {
     let mut packing = call.packing(assignment.field);
-    let ends_in_mark = assignment.task.is_keeping();
+    let is_segment = assignment.task.is_keeping();
     loop {
         match requests.next().await? {
             Some(Asked::Chunk(chunk)) => {
                 call.counters.bytes_received.add(chunk.len());
+                let chunk =
+                    if is_segment { packing.whole_entries(chunk) } else { packing.unpack(chunk) };
                 // If the actor takes no more, its reply says why.
-                let _ = chunks.send(packing.unpack(chunk)).await;
+                let _ = chunks.send(chunk).await;
             }
-            Some(Asked::Mark(_)) if ends_in_mark => break,
-            None if ends_in_mark => return Err(left()),
+            Some(Asked::Mark(_)) if is_segment => break,
+            None if is_segment => return Err(left()),
             None => break,
             _ => return Err(Status::invalid_argument("a message out of turn")),
         }

@@ -17,12 +17,13 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::server::Connected;
 
 use super::metrics::Counters;
+use crate::net::error::NetError;
 use crate::net::transport::batching::Batched;
 use crate::net::transport::pulse;
 use crate::net::transport::socket::{Metered, Socket};
 use crate::net::transport::tuning::READ_BYTES;
-use crate::net::trust::identity::Certificate;
-use crate::net::trust::tls;
+use crate::net::trust::identity::{Certificate, Identity};
+use crate::net::trust::tls::{self, OwnIdentity};
 use crate::net::trust::users::Users;
 
 const MOST_CONNECTIONS: usize = 512;
@@ -34,7 +35,7 @@ pub(super) const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 #[derive(Clone)]
 pub(super) struct Peer {
     address: SocketAddr,
-    /// The certificate that they showed, unless the worker serves plaintext.
+    /// The certificate that is listed for their key, unless the worker serves plaintext.
     user: Option<Arc<Certificate>>,
     pub socket: Arc<Socket>,
 }
@@ -95,11 +96,50 @@ impl Drop for Accepting {
 }
 
 /// What a worker needs in order to serve over TLS.
+#[derive(Clone)]
 pub(super) struct Tls {
     pub acceptor: TlsAcceptor,
     pub users: Arc<Users>,
-    /// The worker's own.
-    pub certificate: Certificate,
+    pub identity: Arc<OwnIdentity>,
+}
+
+impl Tls {
+    pub fn new(identity: Identity, users: Users) -> Self {
+        let identity = Arc::new(OwnIdentity::new(identity));
+        let users = Arc::new(users);
+        Self {
+            acceptor: tls::server_config(identity.clone(), users.clone()).into(),
+            users,
+            identity,
+        }
+    }
+
+    /// Reads the users' certificates and the worker's own again. The worker serves on with its old
+    /// one if that cannot be read, so only a fault with the users' is returned.
+    pub fn reload(&self) -> Result<(), NetError> {
+        if let Err(error) = self.identity.reload() {
+            tracing::warn!(%error, "the worker's own certificate is left as it was");
+        }
+        let reloaded = self.users.reload();
+        self.warn_of_expiry();
+        reloaded
+    }
+
+    /// Logs each certificate that expires within 30 days.
+    pub fn warn_of_expiry(&self) {
+        if let Some(notice) = self.identity.current().certificate.notice() {
+            tracing::warn!(
+                "this worker's certificate {notice}; run `sdmm keys renew`, and send the new .crt \
+                 file to every user"
+            );
+        }
+        for (name, notice) in self.users.notices() {
+            tracing::warn!(
+                "the certificate of user {name} {notice}; they run `sdmm keys renew`, and send the \
+                 new .crt file"
+            );
+        }
+    }
 }
 
 /// Decides who may connect, and for how long.
@@ -172,7 +212,7 @@ impl Listener {
         let Some(tls) = &self.tls else { return Ok((Box::pin(Batched::new(socket)), peer)) };
         let secured = tls.acceptor.accept(BufReader::with_capacity(READ_BYTES, socket)).await?;
         let chain = secured.get_ref().1.peer_certificates();
-        peer.user = chain.and_then(|chain| Certificate::parse(chain.first()?)).map(Arc::new);
+        peer.user = chain.and_then(|chain| tls.users.listed_for(chain.first()?)).map(Arc::new);
         Ok((Box::pin(Batched::new(secured)), peer))
     }
 
@@ -180,7 +220,8 @@ impl Listener {
     /// has expired, since the handshake.
     pub fn still_admits(&self, peer: &Peer) -> bool {
         let is_admitted = self.tls.as_ref().is_none_or(|tls| {
-            peer.user.as_ref().and_then(|user| tls.users.is_valid(&user.der)) == Some(true)
+            let listed = peer.user.as_ref().and_then(|user| tls.users.listed(&user.public_key));
+            listed.is_some_and(|user| user.lapse().is_none())
         });
         if !is_admitted {
             tracing::warn!(%peer, reason = "the user was removed or has expired", "connection closed");

@@ -8,9 +8,10 @@ use tonic::Status;
 use crate::net::transport::pulse;
 use crate::net::transport::socket::Socket;
 
-/// In bytes a second.
+/// The slowest that a user may be, in bytes a second.
 const LEAST_RATE: f64 = 1000.0;
 
+/// How strictly a transfer is held to the least rate.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Pace {
     /// What the user sends is never behind the least rate by the idle time.
@@ -18,6 +19,8 @@ pub(super) enum Pace {
     /// The least rate holds only since the start, if the user shows signs of life. An answer drains
     /// from buffers out of the worker's sight, and placed shares go in step with other workers'.
     OnAverage,
+    /// The user need only show signs of life, as while they wait their turn at other workers.
+    Waiting,
 }
 
 impl Pace {
@@ -37,12 +40,16 @@ impl Pace {
         }
     }
 
+    /// Returns when the user has been silent for the idle time, or has used up the time that their
+    /// bytes have earned.
     async fn until_behind(self, socket: &Socket, idle: Duration) {
         let sent = || if self == Self::Steady { 0 } else { socket.written() };
-        let (tick, mut before) = (pulse::interval(idle), socket.read() + sent());
+        let tick = pulse::interval(idle);
+        let mut before = socket.read() + sent();
         let most = if self == Self::Steady { idle } else { Duration::MAX };
-        let (mut credit, mut silence) = (idle, Duration::ZERO);
-        while !credit.is_zero() && silence < idle {
+        let mut credit = idle;
+        let mut silence = Duration::ZERO;
+        while (self == Self::Waiting || !credit.is_zero()) && silence < idle {
             sleep(tick).await;
             let moved = (socket.heard() + sent()).saturating_sub(before);
             before += moved;

@@ -17,6 +17,7 @@ struct Announcement {
     nonce: [u8; 16],
 }
 
+/// The tags that a worker has seen, with the nonces of the latest.
 pub(super) struct RecentTags {
     pub seen: SeenTags,
     /// The newest first.

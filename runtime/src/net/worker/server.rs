@@ -28,7 +28,6 @@ use crate::net::error::NetError;
 use crate::net::transport::tuning::{FRAME_BYTES, MAX_MESSAGE_BYTES, PING_PATIENCE, window};
 use crate::net::transport::wire::worker_server::WorkerServer;
 use crate::net::trust::identity::Identity;
-use crate::net::trust::tls;
 use crate::net::trust::users::Users;
 
 /// How long running jobs get to finish once the worker is told to stop.
@@ -86,7 +85,7 @@ pub struct Server {
 pub struct Serving {
     pub address: SocketAddr,
     pub metrics_address: Option<SocketAddr>,
-    users: Option<Arc<Users>>,
+    tls: Option<Tls>,
     stop: Arc<Notify>,
     abort: Arc<Notify>,
     ended: Receiver<Result<(), Error>>,
@@ -104,9 +103,9 @@ impl Serving {
         self.abort.notify_one();
     }
 
-    /// Reads the files of its users again.
+    /// Reads its users' certificates and its own again.
     pub fn reload(&self) -> Result<(), NetError> {
-        self.users.as_deref().map_or(Ok(()), Users::reload)
+        self.tls.as_ref().map_or(Ok(()), Tls::reload)
     }
 
     /// Returns when it has ended. The first caller is told the failure, if there was one.
@@ -130,11 +129,7 @@ impl Server {
         let shares = Shares::open(state.as_ref(), limits.placed_bytes(), limits.lease)?;
         let shares = shares.with_owner_cap(limits.placed_bytes_per_user());
         let tls = match security {
-            Security::Tls { identity, users } => {
-                let users = Arc::new(users);
-                let acceptor = tls::server_config(&identity, users.clone()).into();
-                Some(Tls { acceptor, users, certificate: identity.certificate })
-            }
+            Security::Tls { identity, users } => Some(Tls::new(identity, users)),
             Security::InsecurePlaintext => None,
         };
         Ok(Self {
@@ -159,7 +154,7 @@ impl Server {
         let serving = Serving {
             address: self.address(),
             metrics_address: self.metrics_port.as_ref().map(|port| port.address),
-            users: self.users(),
+            tls: self.tls.clone(),
             stop: Arc::default(),
             abort: Arc::default(),
             ended,
@@ -180,6 +175,7 @@ impl Server {
         Ok(serving)
     }
 
+    #[cfg(test)]
     pub(in crate::net) fn users(&self) -> Option<Arc<Users>> {
         self.tls.as_ref().map(|tls| tls.users.clone())
     }
@@ -215,6 +211,10 @@ impl Server {
         tracing::info!(%address, limits = ?self.limits, "listening");
         report(service.shares.sweep(), &service.counters);
         actix::spawn(sweep_for_ever(service.clone()));
+        if let Some(tls) = service.listener.tls.clone() {
+            tls.warn_of_expiry();
+            actix::spawn(warn_daily(tls));
+        }
         let failed = move |error| {
             Error::System(format!("the worker on {address} failed"), std::io::Error::other(error))
         };
@@ -235,6 +235,13 @@ fn report(losses: Vec<Loss>, counters: &Counters) {
                 tracing::warn!(file, reason, "a placed share is lost: it could not be loaded");
             }
         }
+    }
+}
+
+async fn warn_daily(tls: Tls) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(24 * 3600)).await;
+        tls.warn_of_expiry();
     }
 }
 

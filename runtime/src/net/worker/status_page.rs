@@ -55,7 +55,7 @@ async fn page(service: &Service) -> String {
         }
     }
     if let Some(tls) = &listener.tls {
-        let expiry = tls.certificate.not_after.unix_timestamp() as u64;
+        let expiry = tls.identity.current().certificate.not_after.unix_timestamp() as u64;
         add("users", "Certificates that are listed", tls.users.count() as u64);
         add("certificate_expiry_seconds", "Its own expiry, in Unix time", expiry);
     }
