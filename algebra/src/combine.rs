@@ -1,14 +1,30 @@
-//! Linear combinations and dot products of long slices: the work of encoding, checking and decoding.
+//! Linear combinations and dot products of long slices: encoding, checking and decoding.
 
 use std::ops::Range;
 
+use crate::combination::{Combination, Write};
 use crate::field::Arithmetic::{Wide, Word};
-use crate::memory::{wiping_stack, wiping_stack_to};
+use crate::field::Field;
+use crate::matrix::Matrix;
+use crate::memory::{Scratch, wiping_stack, wiping_stack_to};
+use crate::scalar::Scalar;
+use crate::vector;
 use crate::wide::sum_of_products;
-use crate::{Combination, Field, Scalar, Scratch, Write, vector};
 
-/// Words that all outputs go through before moving on, so that the sources stay in cache.
+/// The words that all outputs go through before moving on, so that the sources stay in cache.
 const STRIP_WORDS: usize = 2048;
+
+impl Matrix {
+    /// Σ factor · block, for at least one block, all of one shape.
+    pub fn combination<'a>(terms: impl IntoIterator<Item = (Scalar, &'a Self)>) -> Self {
+        let terms = Vec::from_iter(terms);
+        let (_, first) = terms[0];
+        let mut sum = Self::zeros(first.field(), first.rows(), first.cols());
+        let terms = terms.iter().map(|(factor, block)| (*factor, block.words()));
+        first.field().combine(terms, sum.words_mut());
+        sum
+    }
+}
 
 impl Field {
     /// The dot product of two slices of one length.
@@ -101,6 +117,8 @@ impl Field {
         entries.clone().step_by(length).map(move |start| start..entries.end.min(start + length))
     }
 
+    /// [`Self::combine_many`] without wiping the stack: on vectors as far as they go, then in
+    /// words.
     fn combine_in_strips(&self, combination: &Combination, outs: &mut [&mut [u64]]) {
         let Combination { factors, sources, write } = *combination;
         let length = outs.first().map_or(0, |out| out.len());
@@ -124,6 +142,7 @@ impl Field {
         }
     }
 
+    /// One output, in plain integers.
     fn combine_portably(&self, terms: &[(Scalar, &[u64])], out: &mut [u64]) {
         match &self.0 {
             Word(field) => {

@@ -1,28 +1,42 @@
 //! Gaussian elimination: ranks, left kernels and left solutions.
 
-use crate::{Matrix, Scalar};
+use crate::matrix::Matrix;
+use crate::scalar::Scalar;
 
 /// The rows of a matrix, eliminated in order. A row is in the basis when it does not depend on
 /// the rows before it, so the basis is a property of the matrix and not of this code.
 pub struct Echelon {
+    /// The columns of the original matrix.
     cols: usize,
     /// Each row is an eliminated row, then the combination of the original rows that gives it.
     work: Matrix,
-    /// Row and column of each pivot, and minus the inverse of its value.
-    pivots: Vec<(usize, usize, Scalar)>,
+    pivots: Vec<Pivot>,
+}
+
+/// The first non-zero entry of a basis row, after elimination.
+#[derive(Clone, Copy)]
+struct Pivot {
+    row: usize,
+    col: usize,
+    /// Minus the inverse of the entry.
+    minus_inverse: Scalar,
 }
 
 impl Echelon {
+    /// Eliminates, and keeps what [`Self::solve`] and [`Self::left_kernel`] need.
     pub fn new(matrix: &Matrix) -> Self {
         Self::eliminate(matrix, matrix.rows())
     }
 
+    /// The rank of `matrix`, for less work than [`Self::new`].
     pub fn rank_of(matrix: &Matrix) -> usize {
         Self::eliminate(matrix, 0).pivots.len()
     }
 
+    /// Eliminates, and records how each row is combined from the first `tracked` original ones.
     fn eliminate(matrix: &Matrix, tracked: usize) -> Self {
-        let (field, cols) = (matrix.field(), matrix.cols());
+        let field = matrix.field();
+        let cols = matrix.cols();
         let work = Matrix::zeros(field, matrix.rows(), cols + tracked);
         let mut echelon = Self { cols, work, pivots: Vec::new() };
         for row in 0..matrix.rows() {
@@ -31,7 +45,8 @@ impl Echelon {
                 reduced.set(0, cols + row, Scalar::ONE);
             }
             let pivot = (0..cols).find_map(|col| {
-                field.inverse(reduced.get(0, col)).map(|inverse| (row, col, field.neg(inverse)))
+                let inverse = field.inverse(reduced.get(0, col))?;
+                Some(Pivot { row, col, minus_inverse: field.neg(inverse) })
             });
             echelon.pivots.extend(pivot);
             echelon.work.row_mut(row).copy_from_slice(reduced.row(0));
@@ -44,7 +59,7 @@ impl Echelon {
         let field = self.work.field();
         let mut reduced = Matrix::zeros(field, 1, self.work.cols());
         reduced.words_mut()[..row.len()].copy_from_slice(row);
-        for &(pivot_row, col, minus_inverse) in &self.pivots {
+        for &Pivot { row: pivot_row, col, minus_inverse } in &self.pivots {
             let factor = field.mul(reduced.get(0, col), minus_inverse);
             if !factor.is_zero() {
                 // A basis row is zero before its pivot, and uses no later original row.
@@ -57,8 +72,9 @@ impl Echelon {
         reduced
     }
 
+    /// The numbers of the basis rows, ascending.
     pub fn basis(&self) -> Vec<usize> {
-        self.pivots.iter().map(|pivot| pivot.0).collect()
+        self.pivots.iter().map(|pivot| pivot.row).collect()
     }
 
     /// Rows that span every `x` with `x · matrix = 0`.
@@ -69,7 +85,7 @@ impl Echelon {
         self.work.select_rows(&dependent).select_cols(self.cols..self.work.cols())
     }
 
-    /// The `x` with `x · matrix = targets` that uses basis rows only.
+    /// The `x` with `x · matrix = targets` that uses basis rows only, if there is one.
     pub fn solve(&self, targets: &Matrix) -> Option<Matrix> {
         let field = self.work.field();
         let minus_one = field.neg(Scalar::ONE);

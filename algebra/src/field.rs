@@ -8,9 +8,11 @@ use ark_ff::PrimeField;
 use num_bigint::BigUint;
 
 use crate::primes::{is_prime, prime_factors};
+use crate::scalar::Scalar;
 use crate::wide::{self, WideField, sum_of_products};
-use crate::{Scalar, WordField};
+use crate::word::WordField;
 
+/// Why a name or a modulus gives no field.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FieldError {
     #[error("the modulus {0} is not an odd prime; use one, such as 65537 or m61")]
@@ -23,17 +25,23 @@ pub enum FieldError {
     UnknownName(String),
 }
 
+/// A prime field. Two are equal if their moduli are. Its operations take and give residues.
 #[derive(Clone, Copy)]
 pub struct Field(pub(crate) Arithmetic);
 
+/// How a field's elements are held and multiplied.
 #[derive(Clone, Copy)]
 pub(crate) enum Arithmetic {
+    /// In one word, for a prime below 2^64.
     Word(WordField),
+    /// In four words, by arkworks.
     Wide(&'static dyn WideField),
 }
 use Arithmetic::{Wide, Word};
 
+/// A field's name, and the function that makes it.
 type Named = (&'static str, fn() -> Field);
+/// The fields that have names, from the smallest.
 const NAMED: [Named; 5] = [
     ("m31", || Field::known_prime((1 << 31) - 1)),
     ("m61", Field::m61),
@@ -43,18 +51,22 @@ const NAMED: [Named; 5] = [
 ];
 
 impl Field {
+    /// The field of an odd prime that needs no test.
     fn known_prime(p: u64) -> Self {
         Self(Word(WordField::new(p)))
     }
 
+    /// The field of the Mersenne prime 2^61 − 1.
     pub fn m61() -> Self {
         Self::known_prime((1 << 61) - 1)
     }
 
+    /// The scalar field of the curve BN254.
     pub fn bn254() -> Self {
         Self(Wide(wide::register::<ark_bn254::Fr>()))
     }
 
+    /// The scalar field of the curve BLS12-381.
     pub fn bls12_381() -> Self {
         Self(Wide(wide::register::<ark_bls12_381::Fr>()))
     }
@@ -64,6 +76,7 @@ impl Field {
         NAMED.map(|(_, field)| field())
     }
 
+    /// The field of `p`, which is tested to be an odd prime.
     pub fn prime(p: u64) -> Result<Self, FieldError> {
         // A worker is told the same prime with every product.
         static LAST_PROVED: AtomicU64 = AtomicU64::new(3);
@@ -84,6 +97,7 @@ impl Field {
         }
     }
 
+    /// The field of an odd prime below 2^64, or a wide field that this process already knows.
     pub fn from_modulus(modulus: &BigUint) -> Result<Self, FieldError> {
         let too_wide = FieldError::TooWide(modulus.bits());
         match modulus.to_u64_digits().as_slice() {
@@ -94,6 +108,7 @@ impl Field {
         }
     }
 
+    /// The modulus as words. It is the one [`Scalar`] that is not a residue.
     pub(crate) fn modulus_words(&self) -> Scalar {
         match &self.0 {
             Word(field) => Scalar::word(field.p),
@@ -105,17 +120,19 @@ impl Field {
         self.modulus_words().to_biguint()
     }
 
+    /// The bit length of the modulus.
     pub fn bits(&self) -> u64 {
         let words = self.modulus_words().0;
         let top = words.iter().rposition(|&word| word != 0).unwrap_or(0);
         64 * (top as u64 + 1) - u64::from(words[top].leading_zeros())
     }
 
-    /// Words in one element.
+    /// The words in one element.
     pub fn width(&self) -> usize {
         if self.as_word().is_some() { 1 } else { 4 }
     }
 
+    /// The arithmetic on plain words, if the prime is below 2^64.
     pub fn as_word(&self) -> Option<&WordField> {
         match &self.0 {
             Word(field) => Some(field),
@@ -129,10 +146,12 @@ impl Field {
         scalar.is_below(&self.modulus_words()).then_some(scalar)
     }
 
+    /// `value` modulo the prime.
     pub fn reduce(&self, value: u64) -> Scalar {
         Scalar::word(self.as_word().map_or(value, |field| value % field.p))
     }
 
+    /// A two-word `value` modulo the prime.
     pub fn reduce_double(&self, value: u128) -> Scalar {
         match &self.0 {
             Word(field) => Scalar::word((value % u128::from(field.p)) as u64),
@@ -162,6 +181,7 @@ impl Field {
         }
     }
 
+    /// 1/a, or `None` for zero.
     pub fn inverse(&self, a: Scalar) -> Option<Scalar> {
         match &self.0 {
             Word(field) => (!a.is_zero()).then(|| Scalar::word(field.inverse(a.0[0]))),
@@ -176,6 +196,7 @@ impl Field {
         }
     }
 
+    /// [`Self::pow`] with an exponent of any length.
     fn pow_big(&self, base: Scalar, exponent: &BigUint) -> Scalar {
         (0..exponent.bits()).rev().fold(Scalar::ONE, |power, bit| {
             let square = self.mul(power, power);
@@ -183,6 +204,7 @@ impl Field {
         })
     }
 
+    /// Whether some element has exactly this multiplicative order.
     pub fn has_root_of_unity(&self, order: u64) -> bool {
         order > 0 && (self.modulus() - 1u8) % order == BigUint::ZERO
     }
@@ -221,6 +243,7 @@ impl PartialEq for Field {
 
 impl Eq for Field {}
 
+/// Parses a field's name, in any case, or its modulus in decimal.
 impl FromStr for Field {
     type Err = FieldError;
 

@@ -3,12 +3,11 @@
 use ark_std::rand::{CryptoRng, Error, RngCore};
 use aws_lc_rs::cipher::{AES_256, EncryptingKey, EncryptionContext, UnboundCipherKey};
 
-use crate::memory::wiping_stack;
-use crate::{Scratch, wipe};
+use crate::memory::{Scratch, wipe, wiping_stack};
 
-/// Short draws are served from a buffer of this size.
+/// The size of the buffer from which short draws are served.
 const BUFFER_BYTES: usize = 4096;
-/// Long ones are zeroed and encrypted in pieces that stay in the first-level cache.
+/// The bytes of a long draw that are zeroed and encrypted at a time, within the first-level cache.
 const PIECE_BYTES: usize = 16 << 10;
 
 /// AES-256 in counter mode. It cannot be cloned, keeps nothing that it has handed out, and wipes
@@ -16,15 +15,18 @@ const PIECE_BYTES: usize = 16 << 10;
 pub struct Generator {
     stream: Stream,
     buffer: Scratch<u8>,
+    /// The bytes at the end of `buffer` that have not been handed out.
     unread: usize,
 }
 
+/// The key, and the number of the first block that has not been used.
 struct Stream {
     key: Box<EncryptingKey>,
     next_block: u128,
 }
 
 impl Stream {
+    /// Fills `bytes` with the next blocks. What is left of the last block is never used.
     fn fill(&mut self, bytes: &mut [u8]) {
         wiping_stack(|| {
             for piece in bytes.chunks_mut(PIECE_BYTES) {
@@ -38,6 +40,7 @@ impl Stream {
 }
 
 impl Generator {
+    /// The generator whose key is `seed`. One seed always gives the same stream.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         let key = wiping_stack(|| {
             let key = UnboundCipherKey::new(&AES_256, seed).and_then(EncryptingKey::ctr);

@@ -4,6 +4,8 @@
 //!
 //! Elements are always canonical residues in little-endian 64-bit words: one word for a prime
 //! below 2^64, four otherwise. The field is a value, not a type, so nothing above is generic.
+//! A prime below 2^32 is *narrow*, and a field of more than one word is *wide*. An element is
+//! *packed* when it takes only the whole bytes that its prime needs.
 #![deny(clippy::undocumented_unsafe_blocks)]
 
 #[cfg(target_endian = "big")]
@@ -33,7 +35,8 @@ pub use combination::{Combination, Write};
 pub use echelon::Echelon;
 pub use field::{Field, FieldError};
 pub use generator::Generator;
-pub use kernel::{Kernel, available_threads};
+pub use instructions::Kernel;
+pub use kernel::available_threads;
 pub use matrix::Matrix;
 pub use memory::{Scratch, wipe, zeroed};
 pub use packed_matrix::PackedMatrix;

@@ -3,13 +3,14 @@
 use std::fmt;
 use std::ops::Range;
 
-use ark_std::rand::{CryptoRng, RngCore};
 use zeroize::Zeroize;
 
-use crate::memory::wiping_stack;
-use crate::{Field, Kernel, Scalar, wipe, zeroed};
+use crate::field::Field;
+use crate::memory::{give_back, wipe, wiping_stack, zeroed};
+use crate::scalar::Scalar;
 
-/// Its `Debug` output shows the shape only, because most matrices here are secret.
+/// A dense row-major matrix of residues. Its `Debug` output shows the shape only, because most
+/// matrices here are secret.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Matrix {
     field: Field,
@@ -29,6 +30,7 @@ impl Matrix {
         Self { field, rows, cols, words }
     }
 
+    /// The matrix whose entries `entry` gives from their row and column, in row-major order.
     pub fn from_fn(
         field: Field,
         rows: usize,
@@ -46,17 +48,6 @@ impl Matrix {
         Self::from_fn(field, size, size, |row, col| Scalar::word((row == col).into()))
     }
 
-    pub fn uniform(
-        field: Field,
-        rows: usize,
-        cols: usize,
-        rng: &mut (impl RngCore + CryptoRng),
-    ) -> Self {
-        let mut matrix = Self::zeros(field, rows, cols);
-        field.fill_uniform(rng, &mut matrix.words);
-        matrix
-    }
-
     pub fn field(&self) -> Field {
         self.field
     }
@@ -69,27 +60,29 @@ impl Matrix {
         self.cols
     }
 
+    /// The rows one after another, with [`Field::width`] words for each entry.
     pub fn words(&self) -> &[u64] {
         &self.words
     }
 
-    /// The caller keeps every element below the modulus.
+    /// [`Self::words`], to write to. The caller keeps every element below the modulus.
     pub fn words_mut(&mut self) -> &mut [u64] {
         &mut self.words
     }
 
+    /// [`Self::words`] as little-endian bytes.
     pub fn bytes(&self) -> &[u8] {
         bytemuck::cast_slice(&self.words)
     }
 
-    /// The caller checks the result with [`Field::are_residues`].
+    /// [`Self::bytes`], to write to. The caller checks the result with [`Field::are_residues`].
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         bytemuck::cast_slice_mut(&mut self.words)
     }
 
-    /// Leaves it empty, and returns its memory to the system at once.
+    /// Leaves the matrix with no rows, and returns its memory to the system at once.
     pub fn discard(&mut self) {
-        crate::memory::give_back(&mut std::mem::take(&mut self.words));
+        give_back(&mut std::mem::take(&mut self.words));
         self.rows = 0;
     }
 
@@ -97,11 +90,13 @@ impl Matrix {
         self.words
     }
 
+    /// The words of one row.
     pub fn row(&self, row: usize) -> &[u64] {
         let length = self.cols * self.field.width();
         &self.words[row * length..][..length]
     }
 
+    /// The words of one row, to write to.
     pub fn row_mut(&mut self, row: usize) -> &mut [u64] {
         let length = self.cols * self.field.width();
         &mut self.words[row * length..][..length]
@@ -121,6 +116,7 @@ impl Matrix {
         }
     }
 
+    /// The entries of one row.
     pub fn row_scalars(&self, row: usize) -> impl Iterator<Item = Scalar> + '_ {
         (0..self.cols).map(move |col| self.get(row, col))
     }
@@ -142,41 +138,24 @@ impl Matrix {
         out
     }
 
+    /// A copy of the listed rows, in the list's order.
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         let words = Vec::from_iter(rows.iter().map(|&row| self.row(row))).concat();
         Self { rows: rows.len(), words, ..*self }
     }
 
+    /// A copy of the columns in this range.
     pub fn select_cols(&self, cols: Range<usize>) -> Self {
         Self::from_fn(self.field, self.rows, cols.len(), |row, col| self.get(row, cols.start + col))
     }
-
-    /// The product, on the best kernel that this processor has.
-    pub fn multiply(&self, other: &Self, threads: usize) -> Self {
-        Kernel::best().multiply(self, other, threads)
-    }
-
-    /// selfᵀ·other, with no copy of `self`.
-    pub fn transposed_multiply(&self, other: &Self, threads: usize) -> Self {
-        Kernel::best().transposed_multiply(self, other, threads)
-    }
-
-    /// Σ factor · block, for at least one block, all of one shape.
-    pub fn combination<'a>(terms: impl IntoIterator<Item = (Scalar, &'a Self)>) -> Self {
-        let terms: Vec<_> = terms.into_iter().collect();
-        let first = terms[0].1;
-        let mut sum = Self::zeros(first.field, first.rows, first.cols);
-        first
-            .field
-            .combine(terms.iter().map(|(factor, block)| (*factor, block.words())), &mut sum.words);
-        sum
-    }
 }
 
-/// Works in bands of rows, so that each cache line is used whole while it is loaded.
+/// Writes the transpose of a matrix with entries of `WIDTH` words to `out`. It works in bands of
+/// rows, so that each cache line is used whole while it is loaded.
 fn transpose<const WIDTH: usize>(words: &[u64], rows: usize, cols: usize, out: &mut [u64]) {
     const BAND: usize = 32;
-    let (from, to) = (words.as_chunks::<WIDTH>().0, out.as_chunks_mut::<WIDTH>().0);
+    let from = words.as_chunks::<WIDTH>().0;
+    let to = out.as_chunks_mut::<WIDTH>().0;
     for top in (0..rows).step_by(BAND) {
         let height = BAND.min(rows - top);
         for col in 0..cols {

@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use bytemuck::Pod;
 
-/// More than the deepest call here uses.
+/// The stack that is wiped after a call. It is more than the deepest call in this crate uses.
 const STACK_BYTES: usize = 16 << 10;
 
 /// Overwrites with zeros at the speed of `memset`, even if nothing reads `values` again.
@@ -87,15 +87,16 @@ pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
 }
 
 /// Gives a large buffer's memory back to the system now, where an allocator would hold on to it.
-/// Its words are then unspecified.
-pub(crate) fn give_back<T: Pod>(_words: &mut [T]) {
+/// Its values are then unspecified.
+pub(crate) fn give_back<T: Pod>(_buffer: &mut [T]) {
     #[cfg(target_os = "linux")]
-    if let Some((start, length)) = whole_huge_pages(_words) {
-        // SAFETY: the range lies inside `_words`, which is ours alone, and zeros are valid words.
+    if let Some((start, length)) = whole_huge_pages(_buffer) {
+        // SAFETY: the range lies inside `_buffer`, which is ours alone, and zeros are valid values.
         unsafe { libc::madvise(start, length, libc::MADV_DONTNEED) };
     }
 }
 
+/// The start and the length in bytes of the whole huge pages within `buffer`, if there are any.
 #[cfg(target_os = "linux")]
 fn whole_huge_pages<T>(buffer: &mut [T]) -> Option<(*mut libc::c_void, usize)> {
     const HUGE_PAGE: usize = 2 << 20;
@@ -105,6 +106,7 @@ fn whole_huge_pages<T>(buffer: &mut [T]) -> Option<(*mut libc::c_void, usize)> {
     (length > 0).then(|| (start.wrapping_add(skip).cast(), length))
 }
 
+/// Asks the system to back `buffer` with huge pages.
 #[cfg(target_os = "linux")]
 fn advise_huge_pages<T>(buffer: &mut [T]) {
     if let Some((start, length)) = whole_huge_pages(buffer) {

@@ -5,10 +5,6 @@ use crate::combination::Combination;
 use crate::rows::{Rows, Tested};
 use crate::word::WordField;
 
-pub(crate) fn has_narrow_paths(_: &WordField) -> bool {
-    false
-}
-
 pub(crate) fn combine(_: &WordField, _: &Combination, _: &mut [&mut [u64]]) -> usize {
     0
 }

@@ -5,10 +5,14 @@ use std::ops::Range;
 
 use zeroize::{Zeroize, Zeroizing};
 
+use crate::field::Field;
+use crate::instructions::Kernel;
 use crate::kernel::narrow;
-use crate::memory::give_back;
+use crate::matrix::Matrix;
+use crate::memory::{give_back, wipe, zeroed};
 use crate::rows::Rows;
-use crate::{Field, Kernel, Matrix, Scalar, WordField, wipe, zeroed};
+use crate::scalar::Scalar;
+use crate::word::WordField;
 
 /// The most words that are unpacked at once for a product, unless one row is longer.
 const BAND_WORDS: usize = 1 << 22;
@@ -27,6 +31,7 @@ pub struct PackedMatrix {
     entries: Entries,
 }
 
+/// The entries of a [`PackedMatrix`], row after row.
 #[derive(Clone, PartialEq, Eq)]
 enum Entries {
     Packed(Vec<u8>),
@@ -90,7 +95,8 @@ impl PackedMatrix {
     }
 
     /// Overwrites entries, from number `first` in row-major order, with whole entries as
-    /// [`Field::pack`] writes them. Returns whether all are residues; if not, the matrix is unusable.
+    /// [`Field::pack`] writes them. Returns whether all are residues; if not, the matrix is
+    /// unusable.
     #[must_use]
     pub fn write_packed(&mut self, first: usize, packed: &[u8]) -> bool {
         let field = self.field;
@@ -166,7 +172,7 @@ impl PackedMatrix {
         selected
     }
 
-    /// Leaves it with no rows, and returns its memory to the system at once.
+    /// Leaves the matrix with no rows, and returns its memory to the system at once.
     pub fn discard(&mut self) {
         match &mut self.entries {
             Packed(bytes) => give_back(&mut std::mem::take(bytes)),
@@ -255,7 +261,8 @@ impl<'a> Stack<'a> {
 
     /// The field's arithmetic, if a product with `other` is best made without unpacking.
     fn narrow_field_for(&self, other: &Matrix) -> Option<WordField> {
-        Kernel::best().narrow_field(self.field).filter(|_| other.cols() <= narrow::MOST_VECTORS)
+        narrow::field_of(Kernel::best(), self.field)
+            .filter(|_| other.cols() <= narrow::MOST_VECTORS)
     }
 
     /// The rows as they lie in memory.

@@ -3,8 +3,10 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::field::Arithmetic::{Wide, Word};
+use crate::field::Field;
 use crate::rows::word_of;
-use crate::{Field, Scalar, vector};
+use crate::scalar::Scalar;
+use crate::vector;
 
 /// The bytes of an element of a wide field in memory.
 const WIDE_BYTES: usize = size_of::<Scalar>();
@@ -130,6 +132,7 @@ fn unpack_words<const SIZE: usize>(p: u64, bytes: &[u8], words: &mut [u64]) -> b
     are_residues
 }
 
+/// Whether every entry of `SIZE` bytes is below `p`.
 fn are_below<const SIZE: usize>(p: u64, bytes: &[u8]) -> bool {
     bytes.as_chunks::<SIZE>().0.iter().fold(true, |all, entry| all & (word_of(entry) < p))
 }

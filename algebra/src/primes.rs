@@ -1,10 +1,11 @@
 //! Word-size primes.
 
-use crate::WordField;
+use crate::word::WordField;
 
 /// Miller–Rabin on these bases is exact below 2^64.
 const BASES: [u64; 12] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37];
 
+/// Whether `n` is prime. The test is exact.
 pub(crate) fn is_prime(n: u64) -> bool {
     if n < 2 || BASES.iter().any(|&base| n.is_multiple_of(base)) {
         return BASES.contains(&n);
@@ -24,6 +25,7 @@ pub fn primes_below(limit: u64, order: u64) -> impl Iterator<Item = u64> {
     multiples.map(move |multiple| multiple * order + 1).filter(|&n| n > 2 && is_prime(n))
 }
 
+/// The distinct prime factors of `n`, ascending, by trial division.
 pub(crate) fn prime_factors(mut n: u64) -> Vec<u64> {
     let mut factors = Vec::new();
     let mut divisor = 2;

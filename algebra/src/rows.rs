@@ -39,11 +39,7 @@ impl<'a> Rows<'a> {
         Self { segments, count, cols, entry_size }
     }
 
-    /// The rows of a matrix whose entries are words.
-    pub fn of_words(words: &'a [u64], count: usize, cols: usize) -> Self {
-        Self::new(vec![bytemuck::cast_slice(words)], count, cols, size_of::<u64>())
-    }
-
+    /// The number of rows.
     pub fn count(&self) -> usize {
         self.count
     }

@@ -5,13 +5,31 @@
 
 use ark_std::rand::{CryptoRng, RngCore};
 
-use crate::memory::wiping_stack;
+use crate::field::Field;
+use crate::matrix::Matrix;
+use crate::memory::{Scratch, wiping_stack};
 use crate::packing::call_with_size;
 use crate::rows::word_of;
-use crate::{Field, Scalar, Scratch, WordField, vector};
+use crate::scalar::Scalar;
+use crate::vector;
+use crate::word::WordField;
 
 /// The bytes that are drawn at a time. They are tested while still in the first-level cache.
 const PIECE_BYTES: usize = 16 << 10;
+
+impl Matrix {
+    /// A matrix of independent, exactly uniform entries.
+    pub fn uniform(
+        field: Field,
+        rows: usize,
+        cols: usize,
+        rng: &mut (impl RngCore + CryptoRng),
+    ) -> Self {
+        let mut matrix = Self::zeros(field, rows, cols);
+        field.fill_uniform(rng, matrix.words_mut());
+        matrix
+    }
+}
 
 impl Field {
     /// Fills `words` with independent, exactly uniform elements.
@@ -60,6 +78,7 @@ fn sieve_words(field: &WordField, size: usize, mut draws: &[u8], out: &mut [u64]
     kept + call_with_size!(size, sieve_portably(field.p, mask, draws, &mut out[kept..]))
 }
 
+/// [`sieve_words`] in plain integers.
 fn sieve_portably<const SIZE: usize>(p: u64, mask: u64, draws: &[u8], out: &mut [u64]) -> usize {
     let values = draws.as_chunks::<SIZE>().0.iter().map(|draw| word_of(draw) & mask);
     keep(values, |&value| value < p, out)

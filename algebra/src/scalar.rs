@@ -13,16 +13,19 @@ impl Scalar {
     pub const ZERO: Self = Self::word(0);
     pub const ONE: Self = Self::word(1);
 
+    /// The scalar whose value is this one word.
     pub(crate) const fn word(value: u64) -> Self {
         Self([value, 0, 0, 0])
     }
 
+    /// The scalar with these little-endian words, of which there are at most four.
     pub(crate) fn from_words(words: &[u64]) -> Self {
         let mut all = [0; 4];
         all[..words.len()].copy_from_slice(words);
         Self(all)
     }
 
+    /// Whether this is the smaller of the two, as integers.
     pub(crate) fn is_below(&self, other: &Self) -> bool {
         self.0.iter().rev().lt(other.0.iter().rev())
     }
@@ -31,6 +34,7 @@ impl Scalar {
         *self == Self::ZERO
     }
 
+    /// The value as little-endian words.
     pub fn words(&self) -> &[u64; 4] {
         &self.0
     }

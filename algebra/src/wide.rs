@@ -5,9 +5,10 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use ark_ff::PrimeField;
 
-use crate::Scalar;
+use crate::scalar::Scalar;
 use crate::word::widening;
 
+/// The operations of a wide field that need its arkworks type.
 pub(crate) trait WideField: Send + Sync {
     fn modulus(&self) -> Scalar;
     fn sub(&self, a: Scalar, b: Scalar) -> Scalar;
@@ -16,14 +17,17 @@ pub(crate) trait WideField: Send + Sync {
     fn reduce(&self, words: &[u64]) -> Scalar;
 }
 
+/// The [`WideField`] of the arkworks type `F`.
 struct Arkworks<F> {
-    /// A number of this many words is certainly below the modulus.
+    /// The words in one digit of a long number. A digit is certainly below the modulus.
     digit_words: usize,
+    /// 2^(64·digit_words), the weight of a digit against the one below it.
     digit_base: F,
     field: PhantomData<F>,
 }
 
 impl<F: PrimeField> Arkworks<F> {
+    /// Makes the field, to last as long as the process.
     fn leak() -> &'static dyn WideField {
         let digit_words = (F::MODULUS_BIT_SIZE as usize - 1) / 64;
         let digit_base = F::from(2u8).pow([64 * digit_words as u64]);
@@ -61,16 +65,18 @@ impl<F: PrimeField> WideField for Arkworks<F> {
     }
 }
 
-/// Stores and workers name a field by its modulus, so each arkworks type is remembered by it.
+/// The wide fields that this process has met. Stores and workers name one only by its modulus.
 static KNOWN: LazyLock<Mutex<Vec<&'static dyn WideField>>> = LazyLock::new(|| {
     Mutex::new(vec![Arkworks::<ark_bn254::Fr>::leak(), Arkworks::<ark_bls12_381::Fr>::leak()])
 });
 
+/// The known field with this modulus.
 pub(crate) fn find(modulus: Scalar) -> Option<&'static dyn WideField> {
     let known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
     known.iter().copied().find(|field| field.modulus() == modulus)
 }
 
+/// The field of `F`, which [`find`] knows from now on.
 pub(crate) fn register<F: PrimeField>() -> &'static dyn WideField {
     find(Arkworks::<F>::scalar(F::MODULUS)).unwrap_or_else(|| {
         let field = Arkworks::<F>::leak();

@@ -1,17 +1,21 @@
 //! Arithmetic modulo an odd number below 2^64, by Montgomery reduction with R = 2^64.
 
+/// An odd modulus below 2^64, with the constants of its reduction. Elements are plain residues.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WordField {
     pub(crate) p: u64,
     /// p^−1 modulo R.
     pub(crate) p_inverse: u64,
+    /// R² modulo p.
     r_squared: u64,
 }
 
 /// A sum of products that is reduced only once. It holds 2^64 terms.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct LongSum {
+    /// The sum modulo 2^128.
     low: u128,
+    /// How often `low` has wrapped.
     carries: u64,
 }
 
@@ -24,12 +28,14 @@ impl LongSum {
     }
 }
 
+/// The whole product of two words.
 #[inline(always)]
 pub(crate) fn widening(a: u64, b: u64) -> u128 {
     u128::from(a) * u128::from(b)
 }
 
 impl WordField {
+    /// The arithmetic modulo `p`, which must be odd and above 1. It need not be prime.
     pub(crate) fn new(p: u64) -> Self {
         debug_assert!(p % 2 == 1 && p > 1);
         // Newton's iteration doubles the correct bits, from three.
@@ -90,11 +96,13 @@ impl WordField {
         self.divide_by_r(widening(x, self.r_squared))
     }
 
+    /// The residue of a sum.
     #[inline(always)]
     pub(crate) fn reduce(&self, sum: LongSum) -> u64 {
         self.times_r(self.times_r(self.divide_by_r_squared(sum)))
     }
 
+    /// a·b, for any words.
     #[inline(always)]
     pub(crate) fn mul(&self, a: u64, b: u64) -> u64 {
         self.divide_by_r(widening(self.times_r(a), b))
@@ -110,22 +118,36 @@ impl WordField {
         self.divide_by_r(power.into())
     }
 
+    /// 1/x by Fermat's little theorem, for a prime modulus and x not zero.
     pub(crate) fn inverse(&self, x: u64) -> u64 {
         self.pow(x, self.p - 2)
     }
 
+    /// The residue of a signed number.
     pub(crate) fn signed(&self, x: i64) -> u64 {
         i128::from(x).rem_euclid(self.p.into()) as u64
     }
 
+    /// The dot product of two slices of residues.
     pub(crate) fn dot(&self, a: &[u64], b: &[u64]) -> u64 {
+        /// Below 2^62, this many products are summed without a carry out of two words.
+        const RUN: usize = 16;
+        const _: () = assert!(RUN as u128 <= 1 << (128 - 2 * 62));
         let mut sum = LongSum::default();
-        for (&x, &y) in a.iter().zip(b) {
+        let mut done = 0;
+        if self.p >> 62 == 0 {
+            for (a, b) in a.as_chunks::<RUN>().0.iter().zip(b.as_chunks::<RUN>().0) {
+                sum.add(a.iter().zip(b).fold(0, |run, (&x, &y)| run.wrapping_add(widening(x, y))));
+                done += RUN;
+            }
+        }
+        for (&x, &y) in a[done..].iter().zip(&b[done..]) {
             sum.add(widening(x, y));
         }
         self.reduce(sum)
     }
 
+    /// `target += factor · source`.
     pub(crate) fn add_multiple(&self, target: &mut [u64], factor: u64, source: &[u64]) {
         let factor = self.times_r(factor);
         for (sum, &x) in target.iter_mut().zip(source) {
@@ -139,6 +161,7 @@ impl WordField {
         terms: impl Iterator<Item = (u64, &'a [u64])>,
         out: &mut [u64],
     ) {
+        /// The entries whose sums fit the registers together.
         const LANES: usize = 3;
         let terms: Vec<_> = terms.map(|(c, x)| (self.times_r(self.times_r(c)), x)).collect();
         let (groups, rest) = out.as_chunks_mut::<LANES>();
@@ -151,6 +174,7 @@ impl WordField {
         }
     }
 
+    /// `N` entries of a combination, from number `at`. The factors come multiplied by R².
     #[inline(always)]
     fn combine_at<const N: usize>(&self, terms: &[(u64, &[u64])], at: usize) -> [u64; N] {
         let mut sums = [LongSum::default(); N];

@@ -44,9 +44,12 @@ fn reference_entry(a: &Matrix, b: &Matrix, row: usize, col: usize) -> BigUint {
 fn scalars_agree_with_big_integers() {
     let mut rng = StdRng::seed_from_u64(1);
     for field in fields() {
-        let (p, pairs) = (field.modulus(), sample(field, 200, 2, &mut rng));
+        let p = field.modulus();
+        let pairs = sample(field, 200, 2, &mut rng);
         for (a, b) in (0..200).map(|row| (pairs.get(row, 0), pairs.get(row, 1))) {
-            let (x, y, exponent) = (a.to_biguint(), b.to_biguint(), rng.r#gen::<u64>());
+            let x = a.to_biguint();
+            let y = b.to_biguint();
+            let exponent = rng.r#gen::<u64>();
             assert_eq!(field.add(a, b).to_biguint(), (&x + &y) % &p);
             assert_eq!(field.sub(a, b).to_biguint(), (&x + &p - &y) % &p);
             assert_eq!(field.mul(a, b).to_biguint(), &x * &y % &p);
@@ -77,8 +80,8 @@ fn every_kernel_agrees_with_big_integers() {
     for field in fields() {
         for (rows, depth, cols) in [(1, 1, 1), (1, 40, 9), (9, 40, 1), (13, 530, 14), (70, 13, 37)]
         {
-            let (a, b) =
-                (sample(field, rows, depth, &mut rng), sample(field, depth, cols, &mut rng));
+            let a = sample(field, rows, depth, &mut rng);
+            let b = sample(field, depth, cols, &mut rng);
             let expected = Matrix::from_fn(field, rows, cols, |row, col| {
                 field.residue(&reference_entry(&a, &b, row, col)).unwrap()
             });
@@ -142,7 +145,8 @@ fn packed_entries_are_their_shortest_little_endian_bytes() {
         let expected = entries.row_scalars(0).flat_map(|entry| {
             entry.to_biguint().to_bytes_le().into_iter().chain(std::iter::repeat(0)).take(size)
         });
-        let (mut bytes, mut words) = (vec![7; 37 * size], vec![u64::MAX; 37 * field.width()]);
+        let mut bytes = vec![7; 37 * size];
+        let mut words = vec![u64::MAX; 37 * field.width()];
         field.pack(entries.words(), &mut bytes);
         assert_eq!(bytes, Vec::from_iter(expected), "{field}");
         field.unpack(&bytes, &mut words);
@@ -174,7 +178,8 @@ fn large_odd_shapes_agree_across_kernels_and_threads() {
     let mut rng = StdRng::seed_from_u64(4);
     for (name, rows, depth, cols) in [("goldilocks", 519, 523, 1031), ("m61", 601, 514, 515)] {
         let field: Field = name.parse().unwrap();
-        let (a, b) = (sample(field, rows, depth, &mut rng), sample(field, depth, cols, &mut rng));
+        let a = sample(field, rows, depth, &mut rng);
+        let b = sample(field, depth, cols, &mut rng);
         let best = a.multiply(&b, 1);
         for (row, col) in
             [(0, 0), (rows - 1, cols - 1), (3, cols - 2), (rows - 2, 5), (rows / 2, cols - 1)]
@@ -277,7 +282,8 @@ fn elimination_solves_and_finds_kernels() {
     let mut rng = StdRng::seed_from_u64(6);
     for field in fields() {
         let matrix = sample(field, 9, 4, &mut rng).multiply(&sample(field, 4, 7, &mut rng), 1);
-        let (echelon, rank) = (Echelon::new(&matrix), Echelon::rank_of(&matrix));
+        let echelon = Echelon::new(&matrix);
+        let rank = Echelon::rank_of(&matrix);
         let kernel = echelon.left_kernel();
         assert!(rank <= 4 && Echelon::rank_of(&kernel) == 9 - rank);
         assert!(kernel.multiply(&matrix, 1).is_zero());

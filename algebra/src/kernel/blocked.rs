@@ -4,13 +4,17 @@ use super::planes::{DEPTH, Operand, Planes};
 use super::strassen::{Leaf, Sign, add_rows};
 use super::tiles::{LEFT_STRIDE, TILE_ROWS, Tiles};
 use super::window::{Window, WindowMut};
-use crate::{Scratch, WordField, Write};
+use crate::combination::Write;
+use crate::memory::Scratch;
+use crate::word::WordField;
 
-/// One plane of this many left rows stays in the second-level cache.
+/// The left rows in a block. One plane of them stays in the second-level cache.
 const BLOCK_ROWS: usize = 11 * TILE_ROWS;
-/// All planes of this many right columns stay in the last-level cache.
+/// The right columns in a block. All planes of them stay in the last-level cache.
 const BLOCK_COLS: usize = 512;
 
+/// The [`Leaf`] that multiplies planes of floats, with its buffers for one block of each operand
+/// and of their product.
 pub(super) struct Blocked<T> {
     tiles: T,
     planes: Planes,
@@ -21,8 +25,13 @@ pub(super) struct Blocked<T> {
 
 impl<T: Tiles> Blocked<T> {
     pub fn new(field: &WordField, tiles: T) -> Self {
-        let (left, right, sums) = Default::default();
-        Self { tiles, planes: Planes::new(field), left, right, sums }
+        Self {
+            tiles,
+            planes: Planes::new(field),
+            left: Scratch::default(),
+            right: Scratch::default(),
+            sums: Scratch::default(),
+        }
     }
 }
 
@@ -39,10 +48,12 @@ impl<T: Tiles> Leaf for Blocked<T> {
         );
     }
 
-    /// Edge tiles are multiplied whole. What their spare rows and columns hold is left over from
-    /// earlier blocks, and only reaches sums that are never read.
+    /// Writes or adds a·b, block by block. Edge tiles are multiplied whole. What their spare rows
+    /// and columns hold is left over from earlier blocks, and only reaches sums that are never
+    /// read.
     fn multiply(&mut self, a: Window, b: Window, mut c: WindowMut, write: Write) {
-        let (tiles, planes) = (self.tiles, &self.planes);
+        let tiles = self.tiles;
+        let planes = &self.planes;
         let most_rows = a.rows.min(BLOCK_ROWS).next_multiple_of(TILE_ROWS);
         let most_cols = b.cols.min(BLOCK_COLS).next_multiple_of(T::COLS);
         let panel = (a.cols.min(DEPTH) + 1) * T::COLS;
@@ -56,15 +67,15 @@ impl<T: Tiles> Leaf for Blocked<T> {
 
         for first_col in (0..b.cols).step_by(BLOCK_COLS) {
             for first_term in (0..b.rows).step_by(DEPTH) {
-                let b = b.block((first_term, first_col), (DEPTH, BLOCK_COLS));
+                let b = b.rows_from(first_term, DEPTH).cols_from(first_col, BLOCK_COLS);
                 pack_right(tiles, planes, b, right, right_plane, panel);
-                let keep = if first_term > 0 || write == Write::Add { u64::MAX } else { 0 };
+                let write = if first_term == 0 { write } else { Write::Add };
                 for first_row in (0..a.rows).step_by(BLOCK_ROWS) {
-                    let a = a.block((first_row, first_term), (BLOCK_ROWS, DEPTH));
+                    let a = a.rows_from(first_row, BLOCK_ROWS).cols_from(first_term, DEPTH);
                     pack_left(tiles, planes, a, left, left_plane);
                     for (plane, &run) in planes.exact_runs.iter().enumerate() {
-                        let (left, right) =
-                            (&left[plane * left_plane..], &right[plane * right_plane..]);
+                        let left = &left[plane * left_plane..];
+                        let right = &right[plane * right_plane..];
                         let sums = &mut sums[plane * sums_plane..];
                         for col in (0..b.cols).step_by(T::COLS) {
                             let terms = &right[col / T::COLS * panel..][..b.rows * T::COLS];
@@ -79,7 +90,7 @@ impl<T: Tiles> Leaf for Blocked<T> {
                     }
                     for (row, out) in c.0[first_row..][..a.rows].iter_mut().enumerate() {
                         let out = &mut out[first_col..][..b.cols];
-                        planes.interpolate(&sums[row * sums_stride..], sums_plane, out, keep);
+                        planes.interpolate(&sums[row * sums_stride..], sums_plane, out, write);
                     }
                 }
             }
@@ -87,6 +98,7 @@ impl<T: Tiles> Leaf for Blocked<T> {
     }
 }
 
+/// Writes the planes of `a` to `packed`, `plane` values apart.
 fn pack_left(tiles: impl Tiles, planes: &Planes, a: Window, packed: &mut [f64], plane: usize) {
     tiles.vectorised(
         #[inline(always)]
@@ -98,7 +110,8 @@ fn pack_left(tiles: impl Tiles, planes: &Planes, a: Window, packed: &mut [f64], 
     );
 }
 
-/// Each `panel` holds `T::COLS` columns, term after term.
+/// Writes the planes of `b` to `packed`, `plane` values apart. Within a plane, each `panel` values
+/// hold `T::COLS` columns, term after term.
 fn pack_right<T: Tiles>(
     tiles: T,
     planes: &Planes,

@@ -11,15 +11,20 @@ use super::planes::Planes;
 use super::strassen::{Leaf, Sign, add_rows};
 use super::tiles::{Avx512, TILE_ROWS, Tiles};
 use super::window::{Window, WindowMut};
-use crate::{Scratch, WordField, Write};
+use crate::combination::Write;
+use crate::memory::Scratch;
+use crate::word::WordField;
 
-/// A tile has `LINE` columns, in this many vectors.
+/// The vectors that hold one row of a tile, which has `LINE` columns.
 const VECTORS: usize = LINE / LANES;
-/// While the tiles of this many rows use one panel of the right operand, they fetch the next.
+/// The left rows in a block. While their tiles use one panel of the right operand, they fetch the
+/// next.
 const BLOCK_ROWS: usize = LANES * TILE_ROWS;
+/// The most right columns in a block.
 const BLOCK_COLS: usize = 1024;
 
-/// Whether this is faster than planes of floats, by measurement. One plane of floats never loses.
+/// Whether bytes are faster than planes of floats for a·b, by measurement. One plane of floats
+/// never loses.
 pub(super) fn wins(field: &WordField, a: Window, b: Window) -> bool {
     let sides = a.rows.min(b.cols);
     a.rows * a.cols * b.cols >= 1 << 20
@@ -31,6 +36,8 @@ pub(super) fn wins(field: &WordField, a: Window, b: Window) -> bool {
         }
 }
 
+/// The [`Leaf`] that multiplies planes of bytes, with its buffers for one block of each operand and
+/// of their product.
 pub(super) struct Bytes {
     moduli: Moduli,
     left: Scratch<__m512i>,
@@ -42,31 +49,41 @@ impl Bytes {
     /// # Safety
     /// The processor must have AVX-512 F, DQ, BW and VNNI.
     pub unsafe fn new(field: &WordField) -> Self {
-        let (left, right, sums) = Default::default();
-        Self { moduli: Moduli::new(field), left, right, sums }
+        Self {
+            moduli: Moduli::new(field),
+            left: Scratch::default(),
+            right: Scratch::default(),
+            sums: Scratch::default(),
+        }
     }
 
-    /// Edge tiles are multiplied whole. Their spare rows only reach sums that are never read.
+    /// Writes or adds a·b, block by block. Edge tiles are multiplied whole. Their spare rows only
+    /// reach sums that are never read.
     #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vnni")]
     fn multiply_blocks(&mut self, a: Window, b: Window, mut c: WindowMut, write: Write) {
-        let (moduli, count) = (&self.moduli, self.moduli.count());
+        let moduli = &self.moduli;
+        let count = self.moduli.count();
         let even = |length: usize, most| length.div_ceil(length.div_ceil(most)).div_ceil(LINE);
-        let (lines, panels) = (even(a.cols, DEPTH), even(b.cols, BLOCK_COLS));
+        let lines = even(a.cols, DEPTH);
+        let panels = even(b.cols, BLOCK_COLS);
         let most_rows = a.rows.min(BLOCK_ROWS).next_multiple_of(TILE_ROWS);
         // The extra lines keep the planes from competing for the same cache sets.
-        let (left_tile, panel) = (lines * TILE_ROWS, lines * LINE);
-        let (left_plane, right_plane) = (most_rows * lines + 1, panels * panel + 1);
+        let left_tile = lines * TILE_ROWS;
+        let panel = lines * LINE;
+        let left_plane = most_rows * lines + 1;
+        let right_plane = panels * panel + 1;
         let left = self.left.aligned(count * left_plane);
         let right = self.right.aligned(count * right_plane);
         let sums = self.sums.aligned(most_rows * panels * count);
 
         for first_col in (0..b.cols).step_by(panels * LINE) {
             for first_term in (0..b.rows).step_by(lines * LINE) {
-                let b = b.block((first_term, first_col), (lines * LINE, panels * LINE));
+                let b = b.rows_from(first_term, lines * LINE).cols_from(first_col, panels * LINE);
                 pack_right(moduli, b, right, right_plane, panel);
-                let (used, add) = (b.rows.div_ceil(LINE), first_term > 0 || write == Write::Add);
+                let used = b.rows.div_ceil(LINE);
+                let add = first_term > 0 || write == Write::Add;
                 for first_row in (0..a.rows).step_by(BLOCK_ROWS) {
-                    let a = a.block((first_row, first_term), (BLOCK_ROWS, b.rows));
+                    let a = a.rows_from(first_row, BLOCK_ROWS).cols_from(first_term, b.rows);
                     pack_left(moduli, a, left, left_plane, left_tile);
                     for (plane, reducer) in moduli.sums.iter().enumerate() {
                         for col in 0..b.cols.div_ceil(LINE) {
@@ -113,7 +130,8 @@ impl Leaf for Bytes {
     }
 }
 
-/// Each `tile` holds, for each `LINE` terms, a line for each of `TILE_ROWS` rows.
+/// Writes the planes of `a` to `packed`, `plane` vectors apart. Within a plane, each `tile` vectors
+/// hold, for each `LINE` terms, a line for each of `TILE_ROWS` rows.
 #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vnni")]
 fn pack_left(moduli: &Moduli, a: Window, packed: &mut [__m512i], plane: usize, tile: usize) {
     for top in (0..a.rows).step_by(TILE_ROWS) {
@@ -128,7 +146,8 @@ fn pack_left(moduli: &Moduli, a: Window, packed: &mut [__m512i], plane: usize, t
     }
 }
 
-/// Each `panel` holds `LINE` columns, step after step.
+/// Writes the planes of `b` to `packed`, `plane` vectors apart. Within a plane, each `panel`
+/// vectors hold `LINE` columns, step after step.
 #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vnni")]
 fn pack_right(moduli: &Moduli, b: Window, packed: &mut [__m512i], plane: usize, panel: usize) {
     // A few steps at a time, so that both reading and writing touch consecutive lines.

@@ -6,11 +6,13 @@ use bytemuck::Pod;
 
 use super::tiles::{Avx2, Avx512, Tiles};
 
-/// The methods are single instructions when called under [`Tiles::vectorised`].
+/// Operations on each 64-bit lane of a vector. They are single instructions when called under
+/// [`Tiles::vectorised`].
 pub(super) trait Lanes: Tiles + Sync {
     type Vector: Pod;
     const LANES: usize = size_of::<Self::Vector>() / 8;
 
+    /// The vector with `word` in every lane.
     fn splat(self, word: u64) -> Self::Vector;
     fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     fn shift_right(self, a: Self::Vector, bits: u32) -> Self::Vector;
@@ -29,6 +31,7 @@ pub(super) trait Lanes: Tiles + Sync {
     }
 }
 
+/// Implements [`Lanes`] from a vector type and its intrinsics.
 macro_rules! lanes {
     ($name:ident, $vector:ident, $splat:ident, $and:ident, $shift:ident, $add:ident, $mul:ident) => {
         impl Lanes for $name {
@@ -66,7 +69,7 @@ _mm256_set1_epi64x, _mm256_and_si256, _mm256_srlv_epi64, _mm256_add_epi64, _mm25
 lanes! { Avx512, __m512i,
 _mm512_set1_epi64, _mm512_and_si512, _mm512_srlv_epi64, _mm512_add_epi64, _mm512_mul_epu32 }
 
-/// Asks for the cache line `ahead` words on, which need not exist.
+/// Asks for the cache line `ahead` values after the start of `values`, which need not exist.
 #[inline(always)]
 pub(super) fn prefetch<T>(values: &[T], ahead: usize) {
     // SAFETY: every x86-64 processor has SSE, and a prefetch of any address is harmless.

@@ -1,7 +1,7 @@
 //! Thin products of one-word residues on vector instructions.
 //!
 //! An entry of the large operand is used as its two 32-bit halves, and one of the small operand
-//! as three limbs of 22 bits. Below 2^32, one half and two limbs do. The products of halves and
+//! as three limbs of 22 bits. The products of halves and
 //! limbs are summed in 64 bits, and only a run's totals are weighted and reduced.
 
 use std::array::from_fn;
@@ -9,25 +9,32 @@ use std::array::from_fn;
 use super::lanes::{Lanes, prefetch};
 use super::thin::Thin;
 use super::window::Window;
-use crate::word::{LongSum, widening};
-use crate::{Scratch, WordField};
+use crate::memory::Scratch;
+use crate::word::{LongSum, WordField, widening};
 
+/// The parts of an entry of the large operand.
+const HALVES: usize = 2;
+/// The parts of an entry of the small operand.
+const LIMBS: usize = 3;
 const LIMB_BITS: u32 = 22;
 const LIMB_MASK: u64 = (1 << LIMB_BITS) - 1;
-/// Products in one sum. Each is below 2^32·2^LIMB_BITS.
+/// The most products in one sum. Each is below 2^32·2^LIMB_BITS.
 const RUN: usize = 1024;
-const _: () = assert!((RUN as u128) << (32 + LIMB_BITS) <= 1 << 64 && 3 * LIMB_BITS >= 64);
-/// Shorter rows do not repay summing the lanes.
+const _: () =
+    assert!((RUN as u128) << (32 + LIMB_BITS) <= 1 << 64 && LIMBS as u32 * LIMB_BITS >= 64);
+/// The shortest rows that repay summing the lanes.
 const SHORTEST_DOT: usize = 48;
-/// A combination adds a band of rows to its sums in one pass, over this many columns.
+/// The columns whose sums a combination keeps at once, so that they stay in cache.
 const STRIP: usize = 8192;
+/// How far ahead of its use a long row is asked for.
 const PREFETCH_VECTORS: usize = 16;
 
+/// The [`Thin`] products of one field on one set of instructions.
 pub(super) struct Limbs<L> {
     field: WordField,
     lanes: L,
-    /// Of each half times each limb.
-    weights: [[u64; 3]; 2],
+    /// The weight of the product of each half and each limb, modulo p.
+    weights: [[u64; LIMBS]; HALVES],
 }
 
 impl<L: Lanes> Thin for Limbs<L> {
@@ -43,10 +50,9 @@ impl<L: Lanes> Thin for Limbs<L> {
         // As many rows at once as have room for their sums in the registers.
         self.lanes.vectorised(
             #[inline(always)]
-            || match (self.field.is_narrow(), L::LANES) {
-                (true, _) => self.dots_as::<1, 2, 4>(large, few, out),
-                (false, 8) => self.dots_as::<2, 3, 4>(large, few, out),
-                (false, _) => self.dots_as::<2, 3, 2>(large, few, out),
+            || match L::LANES {
+                8 => self.dots_as::<4>(large, few, out),
+                _ => self.dots_as::<2>(large, few, out),
             },
         );
     }
@@ -56,10 +62,9 @@ impl<L: Lanes> Thin for Limbs<L> {
         // own, which the hardware can follow as a stream.
         self.lanes.vectorised(
             #[inline(always)]
-            || match (self.field.is_narrow(), L::LANES) {
-                (true, _) => self.combinations_as::<1, 2, 8>(few, large, out),
-                (false, 8) => self.combinations_as::<2, 3, 4>(few, large, out),
-                (false, _) => self.combinations_as::<2, 3, 8>(few, large, out),
+            || match L::LANES {
+                8 => self.combinations_as::<4>(few, large, out),
+                _ => self.combinations_as::<8>(few, large, out),
             },
         );
     }
@@ -73,24 +78,21 @@ impl<L: Lanes> Limbs<L> {
         Self { field, lanes, weights: from_fn(|half| from_fn(|limb| weight(half, limb))) }
     }
 
+    /// [`Thin::dots`], `ROWS` rows at a time.
     #[inline(always)]
-    fn dots_as<const HALVES: usize, const LIMBS: usize, const ROWS: usize>(
-        &self,
-        large: Window,
-        few: Window,
-        out: &mut [u64],
-    ) {
+    fn dots_as<const ROWS: usize>(&self, large: Window, few: Window, out: &mut [u64]) {
         let whole = large.cols / L::LANES * L::LANES;
         for (index, out) in out.chunks_mut(ROWS * few.rows).enumerate() {
             // The last group is filled by repeating its last row.
             let rows: [_; ROWS] =
                 from_fn(|row| large.row((index * ROWS + row).min(large.rows - 1)));
             for col in 0..few.rows {
-                let (vector, mut totals) = (few.row(col), [LongSum::default(); ROWS]);
+                let vector = few.row(col);
+                let mut totals = [LongSum::default(); ROWS];
                 for start in (0..whole).step_by(RUN) {
                     let run = start..whole.min(start + RUN);
                     let pieces = rows.map(|row| &row[run.clone()]);
-                    self.add_run::<HALVES, LIMBS, ROWS>(pieces, &vector[run], &mut totals);
+                    self.add_run::<ROWS>(pieces, &vector[run], &mut totals);
                 }
                 for ((out, row), mut total) in out.chunks_mut(few.rows).zip(rows).zip(totals) {
                     let rest = row[whole..].iter().zip(&vector[whole..]);
@@ -103,7 +105,7 @@ impl<L: Lanes> Limbs<L> {
 
     /// Adds to `totals` each row's dot product with `vector`, of at most `RUN` terms.
     #[inline(always)]
-    fn add_run<const HALVES: usize, const LIMBS: usize, const ROWS: usize>(
+    fn add_run<const ROWS: usize>(
         &self,
         rows: [&[u64]; ROWS],
         vector: &[u64],
@@ -147,31 +149,28 @@ impl<L: Lanes> Limbs<L> {
         }
     }
 
-    /// Here the high half is multiplied by the limbs of factor·2^32, so both halves share sums.
+    /// [`Thin::combinations`], `BAND` rows at a time. Here the high half is multiplied by the limbs
+    /// of factor·2^32, so both halves share sums.
     #[inline(always)]
-    fn combinations_as<const HALVES: usize, const LIMBS: usize, const BAND: usize>(
-        &self,
-        few: Window,
-        large: Window,
-        out: &mut [u64],
-    ) {
-        let (field, whole) = (self.field, large.cols / L::LANES * L::LANES);
+    fn combinations_as<const BAND: usize>(&self, few: Window, large: Window, out: &mut [u64]) {
+        let field = self.field;
+        let whole = large.cols / L::LANES * L::LANES;
         let per_row = STRIP.min(whole) / L::LANES * LIMBS;
         let mut sums = Scratch::<L::Vector>::zeroed(few.rows * per_row);
         for first_term in (0..large.rows).step_by(RUN / HALVES) {
-            let large = large.block((first_term, 0), (RUN / HALVES, large.cols));
-            let few = few.block((0, first_term), (few.rows, large.rows));
+            let large = large.rows_from(first_term, RUN / HALVES);
+            let few = few.cols_from(first_term, large.rows);
             for start in (0..whole).step_by(STRIP) {
-                let strip = large.block((0, start), (large.rows, STRIP.min(whole - start)));
+                let strip = large.cols_from(start, STRIP.min(whole - start));
                 for top in (0..strip.rows).step_by(BAND) {
                     // The last band is filled by repeating its last row, with a factor of zero.
                     let rows = from_fn(|row| strip.row((top + row).min(strip.rows - 1)));
                     for (row, sums) in sums.chunks_mut(per_row).enumerate() {
-                        self.add_band::<HALVES, LIMBS, BAND>(rows, &few.row(row)[top..], sums);
+                        self.add_band::<BAND>(rows, &few.row(row)[top..], sums);
                     }
                 }
                 for (out, sums) in out.chunks_mut(large.cols).zip(sums.chunks_mut(per_row)) {
-                    self.add_sums::<LIMBS>(sums, &mut out[start..][..strip.cols]);
+                    self.add_sums(sums, &mut out[start..][..strip.cols]);
                 }
             }
             for (row, out) in out.chunks_mut(large.cols).enumerate() {
@@ -186,21 +185,26 @@ impl<L: Lanes> Limbs<L> {
         }
     }
 
+    /// Adds each row, times its factor, to `sums`, which has a vector for each limb in turn.
     #[inline(always)]
-    fn add_band<const HALVES: usize, const LIMBS: usize, const BAND: usize>(
+    fn add_band<const BAND: usize>(
         &self,
         rows: [&[u64]; BAND],
         factors: &[u64],
         sums: &mut [L::Vector],
     ) {
         let lanes = self.lanes;
-        let mut limbs = [[[0; LIMBS]; HALVES]; BAND];
+        let mut limbs = [[[lanes.splat(0); LIMBS]; HALVES]; BAND];
         for (limbs, &factor) in limbs.iter_mut().zip(factors) {
             for (half, limbs) in limbs.iter_mut().enumerate() {
                 let factor = if half == 0 { factor } else { self.field.mul(1 << 32, factor) };
-                *limbs = from_fn(|limb| factor >> (LIMB_BITS as usize * limb) & LIMB_MASK);
+                for (index, limb) in limbs.iter_mut().enumerate() {
+                    *limb = lanes.splat(factor >> (LIMB_BITS as usize * index) & LIMB_MASK);
+                }
             }
         }
+        // If the compiler knows that the limbs are short, it multiplies by them in 64 bits.
+        std::hint::black_box(&mut limbs);
         assert!(rows.iter().all(|row| row.len() == rows[0].len()));
         let steps = rows[0].len() / L::LANES;
         for (step, stored) in sums.as_chunks_mut::<LIMBS>().0[..steps].iter_mut().enumerate() {
@@ -212,7 +216,7 @@ impl<L: Lanes> Limbs<L> {
                 for (half, limbs) in limbs.iter().enumerate() {
                     let x = lanes.shift_right(x, 32 * half as u32);
                     for (sum, &limb) in sums.iter_mut().zip(limbs) {
-                        *sum = lanes.add_product(*sum, x, lanes.splat(limb));
+                        *sum = lanes.add_product(*sum, x, limb);
                     }
                 }
             }
@@ -221,12 +225,12 @@ impl<L: Lanes> Limbs<L> {
     }
 
     /// Adds the weighted sums to `out`, and clears them.
-    fn add_sums<const LIMBS: usize>(&self, sums: &mut [L::Vector], out: &mut [u64]) {
+    fn add_sums(&self, sums: &mut [L::Vector], out: &mut [u64]) {
         let sums = bytemuck::cast_slice_mut::<_, u64>(sums).chunks_mut(LIMBS * L::LANES);
         for (out, sums) in out.chunks_mut(L::LANES).zip(sums) {
             for (lane, entry) in out.iter_mut().enumerate() {
                 let mut total = LongSum::default();
-                for (limb, &weight) in self.weights[0][..LIMBS].iter().enumerate() {
+                for (limb, &weight) in self.weights[0].iter().enumerate() {
                     total.add(widening(sums[limb * L::LANES + lane], weight));
                 }
                 *entry = self.field.add(*entry, self.field.reduce(total));

@@ -9,13 +9,13 @@ use std::arch::x86_64::*;
 
 use num_bigint::BigUint;
 
-use crate::WordField;
+use crate::word::WordField;
 
 /// The most terms summed before a result is reduced.
 pub(super) const DEPTH: usize = 1024;
 // A sum of products of an unsigned and a signed byte fits 32 bits.
 const _: () = assert!(DEPTH * 255 * 128 < 1 << 31);
-/// Each is the largest that is coprime to those before it.
+/// The moduli of the planes. Each is the largest that is coprime to those before it.
 const MODULI: [u32; 18] =
     [256, 255, 253, 251, 247, 241, 239, 233, 229, 227, 223, 217, 211, 199, 197, 193, 191, 181];
 /// |X|/M stays this many parts in a whole short of 1/2. Σ y/m is rounded by less than 2^−40.
@@ -23,8 +23,9 @@ const MARGIN: u32 = 1 << 20;
 // Weights are summed in halves of 32 bits, times y, k or a quotient that is below their total.
 const _: () = assert!((2 * 129 * MODULI.len() as u64) << 32 < 1 << 53);
 
-/// Bytes in a vector, and 32-bit lanes.
+/// The bytes in a vector.
 pub(super) const LINE: usize = 64;
+/// The 32-bit lanes in a vector.
 pub(super) const LANES: usize = 16;
 /// A plane's sums start from this, so that they end as unsigned numbers.
 pub(super) const SUM_OFFSET: u32 = 1 << 31;
@@ -34,8 +35,11 @@ pub(super) const SUM_OFFSET: u32 = 1 << 31;
 pub(super) struct Reducer {
     /// A signed byte for each byte of x.
     weights: [i32; 2],
+    /// Minus scale·offset modulo m, from which the weighted sum starts.
     start: i32,
+    /// −m as a byte.
     minus_modulus: i32,
+    /// 1/m.
     reciprocal: f32,
 }
 
@@ -83,11 +87,15 @@ impl Reducer {
     }
 }
 
+/// The constants that take one field to planes of bytes, and their products back.
 pub(super) struct Moduli {
     pub field: WordField,
-    /// For each plane. The left operand's bytes are 128 too low, to be made unsigned afterwards.
+    /// For each plane, what makes the left operand's bytes. They are 128 too low, to be made
+    /// unsigned afterwards.
     left: Vec<Reducer>,
+    /// For each plane, what makes the right operand's bytes.
     right: Vec<Reducer>,
+    /// For each plane, what makes y of a sum of products.
     pub sums: Vec<Reducer>,
     /// For each plane, the halves of M/m modulo p, and 1/m.
     weights: Vec<[f64; 3]>,
@@ -95,6 +103,7 @@ pub(super) struct Moduli {
     all: [f64; 2],
 }
 
+/// The low and the high 32 bits of a word, as floats.
 fn halves(word: u64) -> [f64; 2] {
     [word as u32, (word >> 32) as u32].map(f64::from)
 }
@@ -128,6 +137,7 @@ impl Moduli {
         }
     }
 
+    /// The number of planes.
     pub fn count(&self) -> usize {
         self.sums.len()
     }
@@ -142,7 +152,8 @@ impl Moduli {
         out: &mut [__m512i],
         stride: usize,
     ) {
-        let [p, half] = [self.field.p, self.field.p / 2].map(|x| _mm512_set1_epi64(x as i64));
+        let p = _mm512_set1_epi64(self.field.p as i64);
+        let half = _mm512_set1_epi64((self.field.p / 2) as i64);
         // The centred residue plus p/2, which is not negative.
         let raised = |words: &[u64]| {
             let x = load(words);
@@ -153,10 +164,12 @@ impl Moduli {
         let odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
         let mut numbers = [[_mm512_setzero_si512(); 2]; 4];
         for (halves, words) in numbers.iter_mut().zip(quarters) {
-            let (x, y) = (raised(words), raised(words.get(8..).unwrap_or_default()));
+            let x = raised(words);
+            let y = raised(words.get(8..).unwrap_or_default());
             *halves = [_mm512_permutex2var_epi32(x, even, y), _mm512_permutex2var_epi32(x, odd, y)];
         }
-        let (reducers, flip) = if IS_LEFT { (&self.left, i8::MIN) } else { (&self.right, 0) };
+        let reducers = if IS_LEFT { &self.left } else { &self.right };
+        let flip = if IS_LEFT { i8::MIN } else { 0 };
         for (plane, reducer) in reducers.iter().enumerate() {
             out[plane * stride] =
                 _mm512_xor_si512(reducer.reduce(&numbers), _mm512_set1_epi8(flip));
@@ -194,8 +207,9 @@ impl Moduli {
         }
     }
 
-    /// The halves stay exact integers throughout. A rounded whole only chooses the multiple of p
-    /// to take away, which leaves less than p in magnitude, and rounding never changes a sign.
+    /// The residues of Σ y·(M/m), from its halves and Σ y/m. The halves stay exact integers
+    /// throughout. A rounded whole only chooses the multiple of p to take away, which leaves less
+    /// than p in magnitude, and rounding never changes a sign.
     #[inline]
     #[target_feature(enable = "avx512f,avx512dq")]
     fn residue(&self, [low, high, wraps]: [__m512d; 3]) -> __m512i {
@@ -217,6 +231,7 @@ impl Moduli {
     }
 }
 
+/// The mask of the lanes that `words` fills, of eight.
 #[inline(always)]
 fn mask_of(words: &[u64]) -> __mmask8 {
     ((1u32 << words.len().min(8)) - 1) as u8
@@ -238,11 +253,13 @@ mod tests {
     use super::super::strassen::Leaf;
     use super::super::window::{Window, WindowMut};
     use super::*;
+    use crate::combination::Write;
+    use crate::instructions::Kernel;
+    use crate::primes::primes_below;
     use crate::word::widening;
-    use crate::{Kernel, Write, primes_below};
 
-    fn has_vnni() -> bool {
-        Kernel::best().name() == "vnni"
+    fn assert_vnni() {
+        assert_eq!(Kernel::best().name(), "vnni");
     }
 
     #[test]
@@ -253,16 +270,18 @@ mod tests {
 
     /// The start stands in for the weighted sum, so that every sum that can occur is tried.
     #[test]
-    fn every_weighted_sum_leaves_its_remainder() {
+    #[ignore = "needs AVX-512 VNNI"]
+    fn every_weighted_sum_leaves_its_remainder_needs_vnni() {
+        assert_vnni();
         const LARGEST: i32 = 8 * 255 * 128 + 128;
-        for m in MODULI.into_iter().filter(|_| has_vnni()) {
+        for m in MODULI {
             let numbers =
                 bytemuck::cast::<[i32; LINE], [[__m512i; 1]; 4]>(std::array::from_fn(|index| {
                     (index % LANES * 4 + index / LANES) as i32
                 }));
             let reducer = Reducer::new(m, 1, 0);
             for start in (-LARGEST..=LARGEST).step_by(LINE) {
-                // SAFETY: the filter above passes nothing without the features.
+                // SAFETY: the features were asserted above.
                 let bytes = unsafe { Reducer { start, ..reducer }.reduce(&numbers) };
                 for (v, byte) in (start..).zip(bytemuck::cast::<_, [i8; LINE]>(bytes)) {
                     assert_eq!((v - i32::from(byte)) % m as i32, 0, "{v} modulo {m}");
@@ -273,7 +292,9 @@ mod tests {
 
     /// Sums of ±(p/2)² come nearest to M/2 at the largest prime that each count of moduli serves.
     #[test]
-    fn the_largest_sums_stay_exact_on_both_sides_of_every_step_in_the_count() {
+    #[ignore = "needs AVX-512 VNNI"]
+    fn the_largest_sums_stay_exact_on_both_sides_of_every_step_in_the_count_needs_vnni() {
+        assert_vnni();
         let count = |p: u64| Moduli::new(&WordField::new(p | 1)).count();
         let steps = (count(3)..MODULI.len()).map(|most| {
             let bits = (1..64).rev().map(|bit| 1 << bit);
@@ -281,17 +302,19 @@ mod tests {
         });
         let limits = steps.flat_map(|p| [p + 1, p + p / 64 + 9]).chain([u64::MAX]);
         let mut rng = StdRng::seed_from_u64(1);
-        for limit in limits.filter(|_| has_vnni()) {
+        for limit in limits {
             let p = primes_below(limit, 1).next().unwrap();
             let mut values = vec![p / 2, p / 2 + 1, 0, 1, p - 1];
             values.extend((0..62).map(|_| rng.gen_range(0..p)));
             for depth in [1, DEPTH, 2 * DEPTH + 3] {
                 let a = Vec::from_iter(values[..7].iter().flat_map(|&x| vec![x; depth]));
-                let (b, cols) = (values.repeat(depth), values.len());
+                let b = values.repeat(depth);
+                let cols = values.len();
                 let mut c = vec![p - 1; 7 * cols];
-                // SAFETY: the filter above passes nothing without the features.
+                // SAFETY: the features were asserted above.
                 let mut leaf = unsafe { Bytes::new(&WordField::new(p)) };
-                let (a, b) = (Window::new(&a, depth), Window::new(&b, cols));
+                let a = Window::new(&a, depth);
+                let b = Window::new(&b, cols);
                 leaf.multiply(a, b, WindowMut::new(&mut c, cols), Write::Add);
                 for (index, &entry) in c.iter().enumerate() {
                     let p = u128::from(p);

@@ -1,16 +1,25 @@
 //! Thin products modulo a prime below 2^32, whose large operand may be packed and in segments.
 //!
-//! The caller has had `field` from `Kernel::narrow_field`, and has checked the shapes.
+//! The caller has had `field` from [`field_of`], and has checked the shapes.
 
 use zeroize::Zeroizing;
 
 use super::threads::{fill_by_bands, sum_by_bands, threads_for};
+use crate::field::Field;
+use crate::instructions::Kernel;
+use crate::matrix::Matrix;
 use crate::memory::wiping_stack;
 use crate::rows::Rows;
-use crate::{Matrix, WordField, vector};
+use crate::vector;
+use crate::word::WordField;
 
 /// The most rows or columns of the small operand for which these products are the fastest.
 pub(crate) const MOST_VECTORS: usize = 24;
+
+/// The field's arithmetic, if this kernel has these products for it.
+pub(crate) fn field_of(kernel: Kernel, field: Field) -> Option<WordField> {
+    field.as_word().copied().filter(|field| field.is_narrow() && kernel.has_avx2())
+}
 
 /// large·few.
 pub(crate) fn multiply(field: &WordField, large: &Rows, few: &Matrix, threads: usize) -> Matrix {

@@ -5,13 +5,15 @@
 //! at a few small points. Each point gives a *plane*, a matrix of small integers. The products of
 //! the planes determine the product polynomial, so a weighted sum of them modulo p is the result.
 
-use crate::WordField;
-use crate::word::widening;
+use crate::combination::Write;
+use crate::word::{WordField, widening};
 
 /// The most terms summed before a result is reduced.
 pub(super) const DEPTH: usize = 512;
+/// The planes that a 64-bit prime needs.
 pub(super) const MAX_PLANES: usize = 5;
-/// Shorter runs than this spend more time leaving floating point than a further plane costs.
+/// The fewest terms in an exact run. Shorter runs spend more time leaving floating point than a
+/// further plane costs.
 const SHORTEST_RUN: usize = 128;
 /// Makes the sum of a plane non-negative: it has at most DEPTH/SHORTEST_RUN runs of up to 2^53.
 const OFFSET: u64 = 1 << 56;
@@ -19,29 +21,35 @@ const _: () = assert!((DEPTH / SHORTEST_RUN) as u64 <= OFFSET >> 53);
 // The weighted sum is below (2·OFFSET·MAX_PLANES + 1)·p, and one reduction takes 2^64·p.
 const _: () = assert!(2 * OFFSET as u128 * (MAX_PLANES as u128) < u64::MAX as u128);
 
-/// The last plane is the point at infinity: the leading limbs.
+/// The points of all planes but the last, which is the point at infinity: the leading limbs.
 const FINITE_POINTS: [i64; MAX_PLANES - 1] = [0, 1, -1, 2];
+/// The limbs of the left and the right operand, for each number of planes.
 const LIMB_COUNTS: [[usize; 2]; MAX_PLANES] = [[1, 1], [1, 2], [2, 2], [2, 3], [3, 3]];
 
+/// One of the two sides of a product, which may be cut into different numbers of limbs.
 #[derive(Clone, Copy)]
 pub(super) enum Operand {
     Left = 0,
     Right = 1,
 }
 
+/// How one field's residues are cut into planes, and how the planes' products are put together.
 pub(super) struct Planes {
     pub field: WordField,
     limb_bits: u32,
+    /// The number of limbs, for each [`Operand`].
     limbs: [usize; 2],
     /// For each plane, how many of its products can be summed with every partial sum an integer
     /// of magnitude at most 2^53, and so exact in an `f64`.
     pub exact_runs: Vec<usize>,
-    /// Each plane's weight, and the constant that cancels `OFFSET`, all times R.
+    /// Each plane's weight, times R.
     weights: Vec<u64>,
+    /// The constant that cancels `OFFSET`, times R.
     correction: u64,
 }
 
 impl Planes {
+    /// The fewest planes whose products are exact in runs of `SHORTEST_RUN` terms.
     pub fn new(field: &WordField) -> Self {
         let shortest = |runs: &[usize]| runs.iter().copied().min();
         let (limbs, limb_bits, exact_runs) = LIMB_COUNTS
@@ -58,6 +66,7 @@ impl Planes {
         Self { field: *field, limb_bits, limbs, exact_runs, weights, correction }
     }
 
+    /// The number of planes.
     pub fn count(&self) -> usize {
         self.weights.len()
     }
@@ -94,7 +103,7 @@ impl Planes {
         }
     }
 
-    /// Each loop over the N lanes becomes vector instructions.
+    /// [`Self::evaluate`] for N residues. Each loop over them becomes vector instructions.
     #[inline(always)]
     fn evaluate_group<const LIMBS: usize, const PLANES: usize, const N: usize>(
         &self,
@@ -102,7 +111,8 @@ impl Planes {
         out: &mut [f64],
         stride: usize,
     ) {
-        let (p, bits) = (self.field.p, self.limb_bits);
+        let p = self.field.p;
+        let bits = self.limb_bits;
         let mut limbs = [[0.0; N]; LIMBS];
         for (lane, &residue) in residues.iter().enumerate() {
             let mut rest = residue.wrapping_sub(if residue > p / 2 { p } else { 0 }) as i64;
@@ -126,9 +136,9 @@ impl Planes {
         }
     }
 
-    /// Adds to `out`, or with `keep` zero writes to it, the residues whose plane j is at
-    /// `sums[j * stride..]`.
-    pub fn interpolate(&self, sums: &[i64], stride: usize, out: &mut [u64], keep: u64) {
+    /// Writes to `out`, or adds to it, the residues whose plane j is at `sums[j * stride..]`.
+    pub fn interpolate(&self, sums: &[i64], stride: usize, out: &mut [u64], write: Write) {
+        let keep = if write == Write::Add { u64::MAX } else { 0 };
         match self.count() {
             1 => self.interpolate_as::<1>(sums, stride, out, keep),
             2 => self.interpolate_as::<2>(sums, stride, out, keep),
@@ -138,6 +148,7 @@ impl Planes {
         }
     }
 
+    /// [`Self::interpolate`]. The bits of `keep` are those of the old entries that are kept.
     fn interpolate_as<const PLANES: usize>(
         &self,
         sums: &[i64],
@@ -158,13 +169,14 @@ impl Planes {
     }
 }
 
-/// Exact for |x| < 2^51. AVX2 has no instruction for this conversion.
+/// `x` as a float, exactly if |x| < 2^51. AVX2 has no instruction for this conversion.
 #[inline(always)]
 fn small_float(x: i64) -> f64 {
     const MAGIC: f64 = (3u64 << 51) as f64;
     f64::from_bits(MAGIC.to_bits().wrapping_add_signed(x)) - MAGIC
 }
 
+/// [`Planes::exact_runs`] for these numbers of limbs of this many bits.
 fn exact_runs(p: u64, limbs: [usize; 2], bits: u32) -> Vec<usize> {
     let planes = limbs[0] + limbs[1] - 1;
     let half_limb = 1u128 << (bits - 1);
@@ -198,11 +210,17 @@ fn weights(field: &WordField, planes: usize, bits: u32) -> Vec<u64> {
 mod tests {
     use super::super::window::{Window, WindowMut};
     use super::*;
-    use crate::{Field, Kernel, Matrix, Scalar, primes_below};
+    use crate::field::Field;
+    use crate::instructions::Kernel;
+    use crate::kernel::dense;
+    use crate::matrix::Matrix;
+    use crate::primes::primes_below;
+    use crate::scalar::Scalar;
 
     /// Residues whose limbs are all at or next to their extremes, in every pattern of signs.
     fn extreme_residues(planes: &Planes, limbs: usize) -> Vec<u64> {
-        let (half, bits) = (i128::from(planes.field.p / 2), planes.limb_bits);
+        let half = i128::from(planes.field.p / 2);
+        let bits = planes.limb_bits;
         let low_limbs = [-(1 << (bits - 1)), 1 - (1 << (bits - 1)), (1 << (bits - 1)) - 1];
         let top = half >> (bits * (limbs as u32 - 1));
         let mut values = vec![top + 1, top, top - 1, -top - 1, -top, 1 - top];
@@ -232,9 +250,10 @@ mod tests {
             for kernel in Kernel::available() {
                 // Past `Kernel::multiply`, which would take some of these shapes for thin ones.
                 let mut product = Matrix::zeros(field, a.rows(), b.cols());
-                let (a, b) = (Window::new(a.words(), depth), Window::new(b.words(), b.cols()));
+                let a = Window::new(a.words(), depth);
+                let b = Window::new(b.words(), b.cols());
                 let c = WindowMut::new(product.words_mut(), b.cols);
-                kernel.multiply_words(&planes.field, a, b, c, 1);
+                dense::multiply(kernel, &planes.field, a, b, c, 1);
                 assert!(product == expected, "{kernel:?} modulo {p}");
             }
         }

@@ -2,10 +2,15 @@
 
 use super::strassen::{Leaf, Sign, add_rows};
 use super::window::{Window, WindowMut};
-use crate::{Scratch, WordField, Write};
+use crate::combination::Write;
+use crate::memory::Scratch;
+use crate::word::WordField;
 
-const BLOCK: (usize, usize) = (1024, 32);
+/// The terms and the columns of the right operand that are transposed at a time, to stay in cache.
+const BLOCK_TERMS: usize = 1024;
+const BLOCK_COLS: usize = 32;
 
+/// The [`Leaf`] that takes a dot product for each entry.
 pub(super) struct Portable(pub WordField);
 
 impl Leaf for Portable {
@@ -19,10 +24,10 @@ impl Leaf for Portable {
 
     fn multiply(&mut self, a: Window, b: Window, mut c: WindowMut, write: Write) {
         let field = self.0;
-        let mut columns = Scratch::zeroed(b.rows.min(BLOCK.0) * b.cols.min(BLOCK.1));
-        for first_col in (0..b.cols).step_by(BLOCK.1) {
-            for start in (0..b.rows).step_by(BLOCK.0) {
-                let block = b.block((start, first_col), BLOCK);
+        let mut columns = Scratch::zeroed(b.rows.min(BLOCK_TERMS) * b.cols.min(BLOCK_COLS));
+        for first_col in (0..b.cols).step_by(BLOCK_COLS) {
+            for start in (0..b.rows).step_by(BLOCK_TERMS) {
+                let block = b.rows_from(start, BLOCK_TERMS).cols_from(first_col, BLOCK_COLS);
                 let columns = &mut columns[..block.rows * block.cols];
                 for (col, column) in columns.chunks_mut(block.rows).enumerate() {
                     column.iter_mut().enumerate().for_each(|(row, x)| *x = block.row(row)[col]);

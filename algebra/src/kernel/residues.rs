@@ -2,13 +2,21 @@
 
 use num_bigint::BigUint;
 
-use super::Kernel;
+use super::dense;
 use super::window::{Window, WindowMut};
+use crate::instructions::Kernel;
+use crate::matrix::Matrix;
+use crate::memory::Scratch;
+use crate::primes::primes_below;
+use crate::scalar::Scalar;
 use crate::wide::{WideField, add_word_multiple};
-use crate::{Matrix, Scratch, WordField, primes_below};
+use crate::word::WordField;
 
+/// The small primes are below this, so that each of their products takes one plane of floats.
 const PRIME_LIMIT: u64 = 1 << 23;
 
+/// Writes a·b to `product`: modulo each small prime q, and then by the Chinese remainder theorem
+/// over their product M.
 pub(super) fn multiply(
     kernel: Kernel,
     field: &dyn WideField,
@@ -19,7 +27,8 @@ pub(super) fn multiply(
 ) {
     // With M above twice any entry, Σ y/q is an integer plus less than 1/2.
     let bound = field.modulus().to_biguint().pow(2) * a.cols() * 2u8;
-    let (mut primes, mut all) = (Vec::new(), BigUint::from(1u8));
+    let mut primes = Vec::new();
+    let mut all = BigUint::from(1u8);
     for prime in primes_below(PRIME_LIMIT, 1) {
         primes.push(prime);
         all *= prime;
@@ -33,8 +42,9 @@ pub(super) fn multiply(
     // Fewer than 32 terms below 2^23·2^256 fit five words.
     let mut sums = Scratch::<[u64; 5]>::zeroed(a.rows() * b.cols());
     let mut wraps = Scratch::<f64>::zeroed(sums.len());
-    let [mut left, mut right, mut remainders] =
-        [a.rows() * a.cols(), b.rows() * b.cols(), sums.len()].map(Scratch::zeroed);
+    let mut left = Scratch::zeroed(a.rows() * a.cols());
+    let mut right = Scratch::zeroed(b.rows() * b.cols());
+    let mut remainders = Scratch::zeroed(sums.len());
     for prime in primes {
         let small = WordField::new(prime);
         let others = &all / prime;
@@ -42,21 +52,24 @@ pub(super) fn multiply(
         // Scaling the left operand makes the small product y itself.
         reduce(&small, a.words(), small.inverse(others_mod_prime), &mut left);
         reduce(&small, b.words(), 1, &mut right);
-        let (left, right) = (Window::new(&left, a.cols()), Window::new(&right, b.cols()));
-        kernel.multiply_words(
+        let left = Window::new(&left, a.cols());
+        let right = Window::new(&right, b.cols());
+        dense::multiply(
+            kernel,
             &small,
             left,
             right,
             WindowMut::new(&mut remainders, b.cols()),
             threads,
         );
-        let (weight, reciprocal) = (field.reduce(&others.to_u64_digits()), 1.0 / prime as f64);
+        let weight = field.reduce(&others.to_u64_digits());
+        let reciprocal = 1.0 / prime as f64;
         for ((sum, wraps), &y) in sums.iter_mut().zip(&mut *wraps).zip(&*remainders) {
             add_word_multiple(sum, y, &weight.0);
             *wraps += y as i64 as f64 * reciprocal;
         }
     }
-    let minus_all = field.sub(crate::Scalar::ZERO, field.reduce(&all.to_u64_digits()));
+    let minus_all = field.sub(Scalar::ZERO, field.reduce(&all.to_u64_digits()));
     let outs = product.words_mut().as_chunks_mut::<4>().0;
     for ((out, sum), wraps) in outs.iter_mut().zip(&mut *sums).zip(&*wraps) {
         add_word_multiple(sum, (wraps + 0.25) as u64, &minus_all.0);

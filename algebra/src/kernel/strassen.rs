@@ -2,8 +2,11 @@
 //! the recursion puts no bound on the kernels below it.
 
 use super::window::{Window, WindowMut};
-use crate::{Scratch, WordField, Write};
+use crate::combination::Write;
+use crate::memory::Scratch;
+use crate::word::WordField;
 
+/// Whether the right term of a sum is added or taken away.
 #[derive(Clone, Copy)]
 pub(super) enum Sign {
     Plus,
@@ -17,6 +20,7 @@ pub(super) trait Leaf {
     fn smallest_split(&self) -> usize;
     /// [`add_rows`], compiled for the leaf's instructions.
     fn add(&self, out: &mut [u64], left: Option<&[u64]>, sign: Sign, right: Option<&[u64]>);
+    /// Writes a·b to `c`, or adds it, with no further splitting.
     fn multiply(&mut self, a: Window, b: Window, c: WindowMut, write: Write);
 }
 
@@ -52,15 +56,22 @@ pub(super) fn add_rows(
     }
 }
 
+/// `c = a·b`, halved for as long as the leaf says that it pays.
 pub(super) fn multiply(leaf: &mut dyn Leaf, a: Window, b: Window, c: WindowMut) {
-    let (mut rows, mut depth, mut cols, mut scratch) = (a.rows, a.cols, b.cols, 0);
+    let mut rows = a.rows;
+    let mut depth = a.cols;
+    let mut cols = b.cols;
+    let mut scratch = 0;
     while rows.min(depth).min(cols) >= leaf.smallest_split() {
-        (rows, depth, cols) = (rows / 2, depth / 2, cols / 2);
+        rows /= 2;
+        depth /= 2;
+        cols /= 2;
         scratch += rows * depth.max(cols) + depth * cols;
     }
     recurse(leaf, a, b, c, &mut Scratch::zeroed(scratch));
 }
 
+/// [`multiply`], given the room for the temporaries of every level.
 fn recurse(leaf: &mut dyn Leaf, a: Window, b: Window, mut c: WindowMut, scratch: &mut [u64]) {
     if a.rows.min(a.cols).min(b.cols) < leaf.smallest_split() {
         return leaf.multiply(a, b, c, Write::Replace);
@@ -76,14 +87,16 @@ fn recurse(leaf: &mut dyn Leaf, a: Window, b: Window, mut c: WindowMut, scratch:
     if last_col.cols > 0 {
         leaf.multiply(a, last_col, c_last_col, Write::Replace);
     }
-    let ((a, a_last), (b, b_last)) = (a.split_cols(a.cols & !1), b.split_rows(b.rows & !1));
+    let (a, a_last) = a.split_cols(a.cols & !1);
+    let (b, b_last) = b.split_rows(b.rows & !1);
     seven_products(leaf, a, b, c.reborrow(), scratch);
     if a_last.cols > 0 {
         leaf.multiply(a_last, b_last, c, Write::Add);
     }
 }
 
-/// The schedule of Douglas, Heroux, Slishman and Smith, which needs two temporaries.
+/// One level for even sides, in the schedule of Douglas, Heroux, Slishman and Smith, which needs
+/// two temporaries.
 fn seven_products(
     leaf: &mut dyn Leaf,
     a: Window,
@@ -91,10 +104,14 @@ fn seven_products(
     mut c: WindowMut,
     scratch: &mut [u64],
 ) {
-    let ([a11, a12, a21, a22], [b11, b12, b21, b22]) = (a.quarters(), b.quarters());
-    let (rows, depth, cols) = (a11.rows, a11.cols, b11.cols);
+    let [a11, a12, a21, a22] = a.quarters();
+    let [b11, b12, b21, b22] = b.quarters();
+    let rows = a11.rows;
+    let depth = a11.cols;
+    let cols = b11.cols;
     let (mut top, mut bottom) = c.split_rows(rows);
-    let ((mut c11, mut c12), (mut c21, mut c22)) = (top.split_cols(cols), bottom.split_cols(cols));
+    let (mut c11, mut c12) = top.split_cols(cols);
+    let (mut c21, mut c22) = bottom.split_cols(cols);
     let (first, scratch) = scratch.split_at_mut(rows * depth.max(cols));
     let (y, scratch) = scratch.split_at_mut(depth * cols);
     let x = &mut first[..rows * depth];
@@ -130,9 +147,15 @@ fn seven_products(
     }
 }
 
+/// [`add_rows`] for whole windows, into a matrix of their shape.
 fn sum(leaf: &dyn Leaf, out: &mut [u64], left: Option<Window>, sign: Sign, right: Option<Window>) {
-    let cols = left.or(right).map_or(1, |view| view.cols);
+    let cols = left.or(right).map_or(1, |window| window.cols);
     for (row, out) in out.chunks_exact_mut(cols).enumerate() {
-        leaf.add(out, left.map(|view| view.row(row)), sign, right.map(|view| view.row(row)));
+        leaf.add(
+            out,
+            left.map(|window| window.row(row)),
+            sign,
+            right.map(|window| window.row(row)),
+        );
     }
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use crate::memory::wiping_stack;
-use crate::{Field, Scalar, Scratch};
+use crate::field::Field;
+use crate::memory::{Scratch, wiping_stack};
+use crate::scalar::Scalar;
 
 /// Below this many products of words, a thread costs more than it saves.
 const WORK_PER_THREAD: usize = 1 << 19;

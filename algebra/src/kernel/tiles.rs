@@ -4,13 +4,16 @@ use std::arch::x86_64::*;
 
 use super::planes::DEPTH;
 
+/// The rows of a tile.
 pub(super) const TILE_ROWS: usize = 6;
 /// Rows of the packed left operand lie this far apart. The extra cache line keeps them from
 /// competing for the same cache sets.
 pub(super) const LEFT_STRIDE: usize = DEPTH + 8;
 
-/// A value of an implementing type is proof that the processor has its instructions.
+/// The tile of one set of instructions. A value of an implementing type is proof that the processor
+/// has them.
 pub(super) trait Tiles: Copy {
+    /// The columns of a tile.
     const COLS: usize;
 
     /// Runs `work` compiled for these instructions, provided that it is inlined.
@@ -21,6 +24,7 @@ pub(super) trait Tiles: Copy {
     fn tile(self, left: &[f64], right: &[f64], sums: &mut [i64], stride: usize, add: bool);
 }
 
+/// Defines a type and its [`Tiles`], from the features, the shape of a row and the intrinsics.
 macro_rules! tiles {
     ($name:ident, $features:literal, $lanes:literal x $vectors:literal,
      $zero:ident, $splat:ident, $load:ident, $fma:ident, $store_integers:ident) => {
@@ -94,6 +98,8 @@ tiles!(Avx2, "avx2,fma", 4 x 2,
 tiles!(Avx512, "avx512f,avx512dq", 8 x 4,
     _mm512_setzero_pd, _mm512_set1_pd, _mm512_loadu_pd, _mm512_fmadd_pd, store_eight);
 
+/// Writes to `target`, or adds to it, floats that are integers of magnitude at most 2^53.
+///
 /// # Safety
 /// `target` must point to four integers.
 #[inline]
@@ -114,6 +120,8 @@ unsafe fn store_four(target: *mut i64, values: __m256d, add: bool) {
     }
 }
 
+/// [`store_four`] for AVX-512.
+///
 /// # Safety
 /// `target` must point to eight integers.
 #[inline]

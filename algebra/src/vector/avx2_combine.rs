@@ -7,18 +7,25 @@
 use std::arch::x86_64::*;
 
 use super::factor::Factor;
-use crate::{Combination, Scratch, WordField, Write};
+use crate::combination::{Combination, Write};
+use crate::memory::Scratch;
+use crate::word::WordField;
 
+/// The bits in x0.
 pub(super) const SPLIT: u32 = 32;
 /// Entries are combined in whole steps of this many.
 pub(super) const STEP: usize = 16;
+/// The vectors in a step.
 const VECTORS: usize = STEP / 4;
-/// With n terms the float sum is at most n·2^32. Its 2n steps each round by 2^−53 of that, and the
-/// factors' own three roundings add as much each. The test of the sign needs an error below 1/4.
+/// The most sources in one sum. With n terms the float sum is at most n·2^32. Its 2n steps each
+/// round by 2^−53 of that, and the factors' own three roundings add as much each. The test of the
+/// sign needs an error below 1/4.
 const PASS: usize = 128;
 const _: () = assert!(((2 * PASS + 3) * PASS) << 32 < 1 << (53 - 3));
-/// Steps times terms that are split ahead of use. They fill half of the first-level cache.
+/// The steps of all sources together that are split ahead of use. They fill half of the first-level
+/// cache.
 const SPLIT_AHEAD: usize = 32;
+/// How far ahead of their use the sources are asked for.
 const PREFETCH_WORDS: usize = 8 * STEP;
 /// Added to a float, this leaves the nearest integer in the low bits.
 const ROUNDER: f64 = (3u64 << 51) as f64;
@@ -36,13 +43,17 @@ unsafe impl bytemuck::Zeroable for Entries {}
 // SAFETY: as above.
 unsafe impl bytemuck::Pod for Entries {}
 
+/// One factor, in the forms that are multiplied.
 struct Multipliers {
+    /// The low halves of c0 and c1.
     low: [i32; 2],
     /// The high halves of c0 and c1, side by side as x0 and x1 are.
     high: i64,
+    /// c0/p and c1/p.
     over_p: [f64; 2],
 }
 
+/// S for four entries: modulo 2^64 as `low` and `high`, and roughly as S/p.
 struct Sum {
     low: __m256i,
     /// Two sums in each entry, both of weight 2^32.
@@ -50,6 +61,7 @@ struct Sum {
     over_p: __m256d,
 }
 
+/// Combines the first `length` entries, which must be whole steps.
 #[target_feature(enable = "avx2,fma")]
 pub(super) fn run(
     field: &WordField,
@@ -77,17 +89,19 @@ pub(super) fn run(
                     split(&source[start + step * STEP..], entries);
                 }
             }
-            let add = index > 0 || write == Write::Add;
+            let write = if index == 0 { write } else { Write::Add };
             for (out, row) in outs.iter_mut().zip(multipliers.chunks(sources.len())) {
-                let (row, out) = (&row[index * PASS..][..pass.len()], &mut out[span.clone()]);
+                let row = &row[index * PASS..][..pass.len()];
+                let out = &mut out[span.clone()];
                 for (step, out) in out.as_chunks_mut().0.iter_mut().enumerate() {
-                    gather(field.p, &entries[step * pass.len()..], row, out, add);
+                    gather(field.p, &entries[step * pass.len()..], row, out, write);
                 }
             }
         }
     }
 }
 
+/// Writes the first step of `source` to `entries`.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
 fn split(source: &[u64], entries: &mut Entries) {
@@ -106,10 +120,10 @@ fn split(source: &[u64], entries: &mut Entries) {
     }
 }
 
-/// One step of one output. It takes two loops, because all the sums do not fit the registers.
+/// Makes one step of one output. It takes two loops, because all the sums do not fit the registers.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
-fn gather(p: u64, entries: &[Entries], row: &[Multipliers], out: &mut [u64; STEP], add: bool) {
+fn gather(p: u64, entries: &[Entries], row: &[Multipliers], out: &mut [u64; STEP], write: Write) {
     let mut over_p = [[_mm256_setzero_pd(); VECTORS]; 2];
     for (x, c) in entries.iter().zip(row) {
         for (half, sums) in over_p.iter_mut().enumerate() {
@@ -135,14 +149,20 @@ fn gather(p: u64, entries: &[Entries], row: &[Multipliers], out: &mut [u64; STEP
     for (vector, target) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
         let over_p = _mm256_add_pd(over_p[0][vector], over_p[1][vector]);
         let value = residue(p, Sum { low: low[vector], high: high[vector], over_p });
-        *target = bytemuck::cast(if add { plus(p, value, bytemuck::cast(*target)) } else { value });
+        *target = bytemuck::cast(if write == Write::Add {
+            plus(p, value, bytemuck::cast(*target))
+        } else {
+            value
+        });
     }
 }
 
+/// S modulo p.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
 fn residue(p: u64, sum: Sum) -> __m256i {
-    let (modulus, rounder) = (_mm256_set1_epi64x(p as i64), _mm256_set1_pd(ROUNDER));
+    let modulus = _mm256_set1_epi64x(p as i64);
+    let rounder = _mm256_set1_pd(ROUNDER);
     let rounded = _mm256_add_pd(sum.over_p, rounder);
     let q = _mm256_castpd_si256(rounded);
     let crossed = _mm256_mullo_epi32(q, _mm256_set1_epi64x(p.rotate_left(32) as i64));
@@ -160,6 +180,7 @@ fn residue(p: u64, sum: Sum) -> __m256i {
     _mm256_castpd_si256(_mm256_blendv_pd(_mm256_castsi256_pd(centred), raised, sign))
 }
 
+/// a + b modulo p.
 #[inline]
 #[target_feature(enable = "avx2,fma")]
 fn plus(p: u64, a: __m256i, b: __m256i) -> __m256i {

@@ -34,6 +34,7 @@ pub(super) fn are_residues<const SIZE: usize>(p: u64, groups: &[Group<SIZE>]) ->
     _mm256_movemask_epi8(_mm256_and_si256(all_below[0], all_below[1])) == -1
 }
 
+/// Cuts each word to `SIZE` bytes.
 #[target_feature(enable = "avx2")]
 pub(super) fn pack<const SIZE: usize>(words: &[Group<WORD>], packed: &mut [Group<SIZE>]) {
     for (words, packed) in words.iter().zip(packed) {

@@ -2,11 +2,13 @@
 
 use crate::word::WordField;
 
-/// For a source entry split as x0 + x1·2^split: c0 ≡ c and c1 ≡ c·2^split, centred on zero, each
-/// modulo 2^64 and divided by p.
+/// A factor c for a source entry that is split as x0 + x1·2^split. It stands as c0 ≡ c and c1 ≡
+/// c·2^split, both centred on zero.
 #[derive(Clone, Copy)]
 pub(super) struct Factor {
+    /// c0 and c1 modulo 2^64.
     pub exact: [i64; 2],
+    /// c0/p and c1/p.
     pub over_p: [f64; 2],
 }
 

@@ -3,6 +3,7 @@
 //! In memory an entry is `SIZE` little-endian bytes: one to four if it is packed, eight if it is a
 //! word. In a register it always has a 64-bit lane. So one loop serves both layouts.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use bytemuck::{bytes_of, cast, pod_read_unaligned};
@@ -11,9 +12,12 @@ use bytemuck::{bytes_of, cast, pod_read_unaligned};
 pub(super) const GROUP: usize = 8;
 /// The size of an entry that is not packed.
 pub(super) const WORD: usize = 8;
+/// The bytes in a cache line.
 pub(super) const CACHE_LINE: usize = 64;
 
+/// One entry in memory.
 pub(super) type Entry<const SIZE: usize> = [u8; SIZE];
+/// Eight entries in memory.
 pub(super) type Group<const SIZE: usize> = [Entry<SIZE>; GROUP];
 /// A group in registers: its first four entries, then its last four.
 pub(super) type Loaded = [__m256i; 2];
@@ -87,12 +91,24 @@ pub(super) fn store<const SIZE: usize>(entries: Loaded, group: &mut Group<SIZE>)
     }
     // The low 32 bits of entries 0, 1, 4, 5, 2, 3, 6 and 7, and then the same in order.
     let mixed = _mm256_shuffle_ps::<0b10_00_10_00>(cast(entries[0]), cast(entries[1]));
-    let mut packed = _mm256_permute4x64_epi64::<0b11_01_10_00>(cast(mixed));
+    let mut packed = opaque(_mm256_permute4x64_epi64::<0b11_01_10_00>(cast(mixed)));
     if SIZE < 4 {
-        packed = _mm256_shuffle_epi8(packed, cast(const { squeezing(SIZE) }));
-        packed = _mm256_permutevar8x32_epi32(packed, cast(const { joining(SIZE) }));
+        packed = opaque(_mm256_shuffle_epi8(packed, cast(const { squeezing(SIZE) })));
+        packed = opaque(_mm256_permutevar8x32_epi32(packed, cast(const { joining(SIZE) })));
     }
     bytes.copy_from_slice(&bytes_of(&packed)[..GROUP * SIZE]);
+}
+
+/// The same vector, of which the compiler knows nothing. Where it knows how a vector was made, it
+/// rewrites shuffles into slower ones, and 32-bit multiplications into 64-bit ones.
+#[inline]
+#[target_feature(enable = "avx2")]
+pub(super) fn opaque(mut vector: __m256i) -> __m256i {
+    // SAFETY: the assembly is only a comment.
+    unsafe {
+        asm!("/* {0} */", inout(ymm_reg) vector, options(pure, nomem, nostack, preserves_flags))
+    };
+    vector
 }
 
 /// Asks for the cache line at `address`, which need not exist.

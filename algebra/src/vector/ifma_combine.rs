@@ -8,13 +8,16 @@
 use std::arch::x86_64::*;
 
 use super::factor::Factor;
-use crate::{Combination, WordField, Write};
+use crate::combination::{Combination, Write};
+use crate::word::WordField;
 
 /// The words in a vector.
 pub(super) const LANES: usize = 8;
+/// The bits in x0.
 pub(super) const SPLIT: u32 = 31;
-/// Entries that all outputs go through before moving on, so that the sources stay in cache.
+/// The entries that all outputs go through before moving on, so that the sources stay in cache.
 const STRIP: usize = 512;
+/// How far ahead of their use the sources are asked for.
 const PREFETCH_WORDS: usize = 4 * LANES;
 
 /// The most terms for which the float sum is close enough.
@@ -30,6 +33,7 @@ fn most_terms(p: u64) -> usize {
     (1..=64).take_while(fits).last().expect("eight terms fit at every prime below 2^64")
 }
 
+/// Combines the first `length` entries, which must be whole vectors.
 #[target_feature(enable = "avx512f,avx512dq,avx512ifma")]
 pub(super) fn run(
     field: &WordField,
@@ -42,7 +46,9 @@ pub(super) fn run(
         sources.iter().all(|source| source.len() >= length)
             && outs.iter().all(|out| out.len() >= length)
     );
-    let (p, count, pass) = (field.p, outs.len(), most_terms(field.p));
+    let p = field.p;
+    let count = outs.len();
+    let pass = most_terms(field.p);
     let factor = |term: usize, out: usize| {
         Factor::new(field, factors[out * sources.len() + term].0[0], SPLIT)
     };
@@ -55,7 +61,8 @@ pub(super) fn run(
                 Strip { p, sources, stride: count, entries: start..length.min(start + STRIP), add };
             let mut done = 0;
             while done < count {
-                let (factors, outs) = (&factors[index * pass * count + done..], &mut outs[done..]);
+                let factors = &factors[index * pass * count + done..];
+                let outs = &mut outs[done..];
                 // SAFETY: the lengths were asserted above, and `length` is whole vectors.
                 done += unsafe {
                     match outs.len() {
@@ -70,12 +77,14 @@ pub(super) fn run(
     }
 }
 
+/// One pass of sources over one range of entries.
 struct Strip<'a> {
     p: u64,
     sources: &'a [&'a [u64]],
-    /// From one term's factors to the next's.
+    /// The distance from one term's factors to the next's.
     stride: usize,
     entries: std::ops::Range<usize>,
+    /// Whether the result is added to what the outputs hold.
     add: bool,
 }
 
@@ -89,8 +98,8 @@ impl Strip<'_> {
     unsafe fn tile<const OUTS: usize>(&self, factors: &[Factor], outs: &mut [&mut [u64]]) -> usize {
         let p = _mm512_set1_epi64(self.p as i64);
         for at in self.entries.clone().step_by(LANES) {
-            let (mut exact, mut over_p) =
-                ([_mm512_setzero_si512(); OUTS], [_mm512_setzero_pd(); OUTS]);
+            let mut exact = [_mm512_setzero_si512(); OUTS];
+            let mut over_p = [_mm512_setzero_pd(); OUTS];
             for (source, factors) in self.sources.iter().zip(factors.chunks(self.stride)) {
                 _mm_prefetch::<_MM_HINT_T0>(
                     source.as_ptr().wrapping_add(at + PREFETCH_WORDS).cast(),

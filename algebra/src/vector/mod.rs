@@ -16,7 +16,7 @@ mod narrow_sum;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::combination::Combination;
-use crate::instructions::Instructions;
+use crate::instructions::Kernel;
 use crate::rows::{Rows, Tested};
 use crate::word::WordField;
 use groups::{GROUP, WORD, groups, groups_mut, has_groups, with_entry_size};
@@ -26,16 +26,16 @@ const SHORTEST: usize = 64;
 const _: () = assert!(avx2_combine::STEP.is_multiple_of(ifma_combine::LANES));
 
 fn has_ifma() -> bool {
-    Instructions::best() >= Instructions::Avx512 && is_x86_feature_detected!("avx512ifma")
+    Kernel::best().has_avx512() && is_x86_feature_detected!("avx512ifma")
 }
 
 fn has_avx2() -> bool {
-    Instructions::best() >= Instructions::Avx2
+    Kernel::best().has_avx2()
 }
 
 /// Whether the paths for primes below 2^32 serve this field on this processor. They need one
-/// multiplication a term where the others need two to five, so they are chosen over AVX-512 too.
-pub(crate) fn has_narrow_paths(field: &WordField) -> bool {
+/// multiplication a term where the others need four or more, so they are chosen over AVX-512 too.
+fn has_narrow_paths(field: &WordField) -> bool {
     field.is_narrow() && has_avx2()
 }
 
@@ -92,11 +92,13 @@ pub(crate) fn combine_into_packed(
         WORD => as_words_mut(outs).map_or(0, |mut outs| combine(field, combination, &mut outs)),
         5.. => 0,
         _ => with_entry_size!(size, SIZE => {
-            combine_narrow::<WORD, SIZE>(field, &combination.of(&as_bytes(combination.sources)), outs)
+            let sources = as_bytes(combination.sources);
+            combine_narrow::<WORD, SIZE>(field, &combination.of(&sources), outs)
         }),
     }
 }
 
+/// [`combine`] in a narrow field, of entries of `FROM` bytes into entries of `TO` bytes.
 fn combine_narrow<const FROM: usize, const TO: usize>(
     field: &WordField,
     combination: &Combination<u8>,
@@ -144,8 +146,8 @@ pub(crate) fn dot(field: &WordField, a: &[u64], b: &[u64]) -> Option<u64> {
     }
 }
 
-/// `out = large · fewᵀ`, where `few` holds rows as long as those of `large`. The caller has asked
-/// [`has_narrow_paths`].
+/// `out = large · fewᵀ`, where `few` holds rows as long as those of `large`.
+/// Panics without AVX2, or if the field is not narrow.
 pub(crate) fn narrow_dots(field: &WordField, large: &Rows, few: &[u64], out: &mut [u64]) {
     assert!(is_x86_feature_detected!("avx2"));
     with_entry_size!(large.entry_size(), SIZE => {
@@ -154,8 +156,8 @@ pub(crate) fn narrow_dots(field: &WordField, large: &Rows, few: &[u64], out: &mu
     });
 }
 
-/// `out += factorsᵀ · large`, where `factors` has a row for each row of `large`. The caller has
-/// asked [`has_narrow_paths`].
+/// `out += factorsᵀ · large`, where `factors` has a row for each row of `large`.
+/// Panics without AVX2, or if the field is not narrow.
 pub(crate) fn narrow_combinations(
     field: &WordField,
     factors: &[u64],
@@ -169,7 +171,7 @@ pub(crate) fn narrow_combinations(
     });
 }
 
-/// How many of these entries of `size` bytes are in whole groups that this processor can load.
+/// How many of these entries of `size` bytes are in whole groups, if AVX2 can load any.
 fn in_groups(size: usize, bytes: &[u8]) -> Option<usize> {
     let entries = bytes.len() / size / GROUP * GROUP;
     (entries > 0 && has_groups(size) && has_avx2()).then_some(entries)
@@ -236,75 +238,69 @@ mod tests {
 
     type Path = unsafe fn(&WordField, &Combination, &mut [&mut [u64]], usize);
 
-    /// Both c and c·2^split near p/2 make the floating-point sum as large as it gets.
+    /// The factor c that makes the floating-point sum largest: c and c·2^split are both near p/2.
     fn worst_factor(field: &WordField, split: u32) -> u64 {
         let size = |&c: &u64| Factor::new(field, c, split).exact.map(i128::from).iter().sum();
         let near_half = (0..4096).map(|step| field.sub(field.p / 2, (step << 20) % field.p));
         near_half.max_by_key::<i128, _>(size).unwrap()
     }
 
-    /// Written past the test harness, which would hide it.
     #[test]
-    fn paths_that_cannot_be_tested_here_are_named() {
-        let paths = [
-            ("AVX2", has_avx2()),
-            ("AVX-512", Instructions::best() >= Instructions::Avx512),
-            ("AVX-512 IFMA", has_ifma()),
-            ("AVX-512 VNNI", Instructions::best() >= Instructions::Vnni),
-        ];
-        let missing = Vec::from_iter(paths.iter().filter(|path| !path.1).map(|path| path.0));
-        let missing = if missing.is_empty() { "none".into() } else { missing.join(", ") };
-        let line = format!("vector paths that this processor cannot run, so untested: {missing}\n");
-        std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
-        assert_eq!(has_avx2(), Instructions::detected().count() > 1);
+    #[ignore = "needs AVX2"]
+    fn combinations_equal_the_portable_ones_at_their_worst_needs_avx2() {
+        assert!(has_avx2());
+        // SAFETY: as just asserted.
+        unsafe { check_at_its_worst(avx2_combine::run, avx2_combine::SPLIT) };
     }
 
-    /// The public functions reach only the best path, so each is tried here.
     #[test]
-    fn every_path_equals_the_portable_one_at_its_worst() {
-        let paths: [(bool, Path, u32); 2] = [
-            (has_ifma(), ifma_combine::run, ifma_combine::SPLIT),
-            (has_avx2(), avx2_combine::run, avx2_combine::SPLIT),
-        ];
+    #[ignore = "needs AVX-512 IFMA"]
+    fn combinations_equal_the_portable_ones_at_their_worst_needs_ifma() {
+        assert!(has_ifma());
+        // SAFETY: as just asserted.
+        unsafe { check_at_its_worst(ifma_combine::run, ifma_combine::SPLIT) };
+    }
+
+    /// Compares a path with the portable one. The public functions reach only the best path.
+    ///
+    /// # Safety
+    /// The processor must have the path's instructions.
+    unsafe fn check_at_its_worst(path: Path, split: u32) {
         let primes = [3, 65537, (1 << 32) - 5, (1 << 61) - 1, (1 << 63) - 25, (1 << 63) + 29];
         let mut rng = StdRng::seed_from_u64(1);
-        for (_, path, split) in paths.into_iter().filter(|path| path.0) {
-            for p in primes.into_iter().chain([u64::MAX - 58]) {
-                let field = WordField::new(p);
-                let worst = worst_factor(&field, split);
-                for (terms, write) in [(1, Write::Add), (8, Write::Replace), (300, Write::Add)] {
-                    let factors: Vec<u64> = (0..5 * terms)
-                        .map(|at| {
-                            *[worst, p - worst].get(at / terms).unwrap_or(&rng.gen_range(0..p))
-                        })
-                        .collect();
-                    let mut draw = || -> Vec<u64> {
-                        let entry = |at| match at % 4 {
-                            0 => (p - 1)
-                                .checked_sub(1 << split)
-                                .map_or(p - 1, |x| x | ((1 << split) - 1)),
-                            1 => p - 1,
-                            _ => rng.gen_range(0..p),
-                        };
-                        (0..208).map(entry).collect()
+        for p in primes.into_iter().chain([u64::MAX - 58]) {
+            let field = WordField::new(p);
+            let worst = worst_factor(&field, split);
+            for (terms, write) in [(1, Write::Add), (8, Write::Replace), (300, Write::Add)] {
+                let factors: Vec<u64> = (0..5 * terms)
+                    .map(|at| *[worst, p - worst].get(at / terms).unwrap_or(&rng.gen_range(0..p)))
+                    .collect();
+                let mut draw = || -> Vec<u64> {
+                    let entry = |at| match at % 4 {
+                        0 => (p - 1)
+                            .checked_sub(1 << split)
+                            .map_or(p - 1, |x| x | ((1 << split) - 1)),
+                        1 => p - 1,
+                        _ => rng.gen_range(0..p),
                     };
-                    let sources: Vec<_> = (0..terms).map(|_| draw()).collect();
-                    let (before, sources) =
-                        (draw(), Vec::from_iter(sources.iter().map(|x| &x[..])));
-                    let scalars: Vec<_> = factors.iter().map(|&c| Scalar::word(c)).collect();
-                    let combination = Combination { factors: &scalars, sources: &sources, write };
-                    let mut outs = before.repeat(5);
-                    // SAFETY: the filter above kept only paths that this processor has.
-                    unsafe {
-                        path(&field, &combination, &mut Vec::from_iter(outs.chunks_mut(208)), 208)
-                    };
-                    for (out, factors) in outs.chunks(208).zip(factors.chunks(terms)) {
-                        let kept = (u64::from(write == Write::Add), &before[..]);
-                        let terms = factors.iter().copied().zip(sources.iter().copied());
-                        let mut expected = [0; 208];
-                        field.combine(terms.chain([kept]), &mut expected);
-                        assert_eq!(out, expected, "{} terms modulo {p}", sources.len());
-                    }
+                    (0..208).map(entry).collect()
+                };
+                let sources: Vec<_> = (0..terms).map(|_| draw()).collect();
+                let before = draw();
+                let sources = Vec::from_iter(sources.iter().map(|x| &x[..]));
+                let scalars: Vec<_> = factors.iter().map(|&c| Scalar::word(c)).collect();
+                let combination = Combination { factors: &scalars, sources: &sources, write };
+                let mut outs = before.repeat(5);
+                // SAFETY: the caller's promise.
+                unsafe {
+                    path(&field, &combination, &mut Vec::from_iter(outs.chunks_mut(208)), 208)
+                };
+                for (out, factors) in outs.chunks(208).zip(factors.chunks(terms)) {
+                    let kept = (u64::from(write == Write::Add), &before[..]);
+                    let terms = factors.iter().copied().zip(sources.iter().copied());
+                    let mut expected = [0; 208];
+                    field.combine(terms.chain([kept]), &mut expected);
+                    assert_eq!(out, expected, "{} terms modulo {p}", sources.len());
                 }
             }
         }

@@ -35,6 +35,7 @@ pub(super) fn run<const FROM: usize, const TO: usize>(
     }
 }
 
+/// [`run`] with one kind of sum, `GROUPS` groups at a time.
 #[inline(never)]
 #[target_feature(enable = "avx2")]
 fn run_as<const FROM: usize, const TO: usize, const CARRIES: bool, const GROUPS: usize>(
@@ -44,12 +45,14 @@ fn run_as<const FROM: usize, const TO: usize, const CARRIES: bool, const GROUPS:
     length: usize,
 ) {
     let scale = Sum::<CARRIES>::scale(&field);
-    let factors = Vec::from_iter(combination.factors.iter().map(|c| field.mul(c.0[0], scale)));
+    let factors =
+        Vec::from_iter(combination.factors.iter().map(|c| field.mul(c.0[0], scale) as u32));
+    let steps = length / (GROUPS * GROUP);
     let sources: Vec<&[[Group<FROM>; GROUPS]]> =
-        combination.sources.iter().map(|source| groups(source).as_chunks().0).collect();
+        combination.sources.iter().map(|source| &groups(source).as_chunks().0[..steps]).collect();
     let mut outs: Vec<&mut [[Group<TO>; GROUPS]]> =
         outs.iter_mut().map(|out| groups_mut(out).as_chunks_mut().0).collect();
-    for at in 0..length / (GROUPS * GROUP) {
+    for at in 0..steps {
         for source in &sources {
             let ahead = source.as_ptr().wrapping_add(at).cast::<u8>().wrapping_add(PREFETCH_BYTES);
             for line in 0..(GROUPS * GROUP * FROM).div_ceil(CACHE_LINE) {
@@ -60,10 +63,11 @@ fn run_as<const FROM: usize, const TO: usize, const CARRIES: bool, const GROUPS:
             let out = &mut out[at];
             let mut sums = [[Sum::<CARRIES>::zero(); 2]; GROUPS];
             if combination.write == Write::Add {
-                add_term(&mut sums, scale, out);
+                add_term(&mut sums, scale as u32, out);
             }
             for (source, &factor) in sources.iter().zip(&factors[index * sources.len()..]) {
-                add_term(&mut sums, factor, &source[at]);
+                // SAFETY: every source was cut to `steps` above.
+                add_term(&mut sums, factor, unsafe { source.get_unchecked(at) });
             }
             for (group, [first, last]) in out.iter_mut().zip(sums) {
                 store([first.reduced(&field), last.reduced(&field)], group);
@@ -77,10 +81,10 @@ fn run_as<const FROM: usize, const TO: usize, const CARRIES: bool, const GROUPS:
 #[target_feature(enable = "avx2")]
 fn add_term<const SIZE: usize, const CARRIES: bool, const GROUPS: usize>(
     sums: &mut [[Sum<CARRIES>; 2]; GROUPS],
-    factor: u64,
+    factor: u32,
     entries: &[Group<SIZE>; GROUPS],
 ) {
-    let factor = _mm256_set1_epi64x(factor as i64);
+    let factor = _mm256_set1_epi32(factor as i32);
     for (sums, group) in sums.iter_mut().zip(entries) {
         let [first, last] = load(group);
         sums[0].add(first, factor);

@@ -6,7 +6,7 @@ use std::array::from_fn;
 
 use bytemuck::cast_slice;
 
-use super::groups::{CACHE_LINE, Entry, GROUP, Group, WORD, groups, load, prefetch};
+use super::groups::{CACHE_LINE, Entry, GROUP, Group, WORD, groups, load, opaque, prefetch};
 use super::narrow_sum::{LARGEST_WITHOUT_CARRIES, RUN, Sum, total};
 use crate::memory::Scratch;
 use crate::rows::{Rows, word_of};
@@ -19,12 +19,12 @@ const BAND_ROWS: usize = 8;
 /// Columns whose sums are kept at once, so that they stay in cache.
 const STRIP: usize = 8192;
 const _: () = assert!(RUN.is_multiple_of(BAND_ROWS) && STRIP.is_multiple_of(GROUP));
-/// Rows of up to this many bytes end before the processor sees that it should read ahead in them.
+/// The size of the longest row that ends before the processor sees that it should read ahead.
 const SHORT_ROW_BYTES: usize = 8192;
 /// The least distance at which memory is asked for ahead of its use.
-const PREFETCH_BYTES: usize = 1024;
+const PREFETCH_BYTES: usize = 2048;
 
-/// Whether sums of entries of `SIZE` bytes can wrap. It is a constant for packed entries.
+/// Whether sums of `RUN` products in this field can wrap. It is a constant for packed entries.
 #[inline(always)]
 fn has_carries<const SIZE: usize>(field: &WordField) -> bool {
     assert!(field.p >> 32 == 0 && (SIZE > 3 || field.p <= LARGEST_WITHOUT_CARRIES));
@@ -66,6 +66,7 @@ pub(super) fn dots<const SIZE: usize>(
     }
 }
 
+/// [`dots`] with one kind of sum.
 #[target_feature(enable = "avx2")]
 fn dots_as<const SIZE: usize, const CARRIES: bool>(
     field: &WordField,
@@ -202,6 +203,7 @@ unsafe impl bytemuck::Zeroable for GroupSums {}
 // SAFETY: as above.
 unsafe impl bytemuck::Pod for GroupSums {}
 
+/// [`combinations`] with one kind of sum.
 #[target_feature(enable = "avx2")]
 fn combinations_as<const SIZE: usize, const CARRIES: bool>(
     field: &WordField,
@@ -246,7 +248,8 @@ fn add_band<const SIZE: usize, const CARRIES: bool>(
 ) {
     let cols = band.rows[0].len();
     let (whole, rest) = sums.split_at_mut(cols / GROUP);
-    let factor_lanes: [_; BAND_ROWS] = from_fn(|row| _mm256_set1_epi64x(factors[row] as i64));
+    let factor_lanes: [_; BAND_ROWS] =
+        from_fn(|row| opaque(_mm256_set1_epi64x(factors[row] as i64)));
     for (step, stored) in whole.iter_mut().enumerate() {
         let mut sums: [Sum<CARRIES>; 2] =
             from_fn(|half| Sum { wrapped: stored.wrapped[half], high: stored.high[half] });
