@@ -2,5 +2,6 @@
 
 mod audit;
 mod numbers;
+mod placed_numbers;
 mod protocol;
 mod support;

@@ -154,7 +154,9 @@ impl FoldedOperand {
             |((column, last_scale), [largest, squares]): ((&FoldedColumn, f64), [f64; 2])| {
                 // A number that was read as a float may have been below the least one.
                 let least_unit = self.is_rounded.then_some(LEAST_EXPONENT);
-                let Some(unit) = column.unit.max(least_unit) else { return Factors::ZERO };
+                // A column that meets only zeros still has a norm that errors are compared with.
+                let unit = column.unit.or(column.given.exponent()).max(least_unit);
+                let Some(unit) = unit else { return Factors::ZERO };
                 let in_unit = |size: f64| scale(size, column.unit.unwrap_or(unit) - unit);
                 let unseen = UNDERFLOW + least_unit.map_or(0.0, |least| scale(1.0, least - unit));
                 let given = column.given.scaled(-unit).to_float().min(1e150);
