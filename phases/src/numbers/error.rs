@@ -101,6 +101,11 @@ pub enum Shortfall {
     Residues { field: Field, position: Position },
     #[error("the field {field} is too small for decimals")]
     Decimals { field: Field, wider: Field },
+    /// A placed matrix leaves too little room for its operand.
+    #[error(
+        "beside this matrix, the field {field} is too small for decimals in sums of {terms} terms"
+    )]
+    Operand { field: Field, terms: usize, wider: Field },
     #[error("in the field {field} the error bound is {bound:.2e}, above the tolerance")]
     Tolerance { field: Field, bound: f64, wider: Field },
     #[error("in the field {field} the product has {digits} digits, fewer than were asked for")]
@@ -138,6 +143,7 @@ impl Problem for NumberError {
             Self::FieldTooSmall(shortfall) => match &**shortfall {
                 Shortfall::Integers { wider: Some(wider), .. }
                 | Shortfall::Decimals { wider, .. }
+                | Shortfall::Operand { wider, .. }
                 | Shortfall::Tolerance { wider, .. }
                 | Shortfall::Digits { wider, .. } => {
                     format!("use {}", terms.setting("field", wider))

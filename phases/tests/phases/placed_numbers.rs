@@ -470,6 +470,21 @@ fn unit_vectors_have_two_digits_in_24_bits() {
 }
 
 #[test]
+fn a_column_too_long_for_entries_of_one_is_summed_in_parts() {
+    let mut rng = StdRng::seed_from_u64(12);
+    let mut draw = |rows, cols| from_fn(rows, cols, |_, _| rng.gen_range(0.9..1.0));
+    let matrix = draw(6000, 2);
+    let mut placed = Placed::new(&matrix, "fit", demanding(1)).unwrap();
+    assert_eq!(placed.numbers.field().bits(), 16);
+    // No column of ones could be sent whole.
+    assert!(placed.residues.iter().step_by(2).sum::<u64>() > 1 << 15);
+    placed.numbers.delete(&[0]).unwrap();
+    placed.checked(&matrix.part(1..6000, 0..2), Transposed, &draw(5999, 2), demanding(1)).unwrap();
+    let refusal = placed.times(Transposed, &draw(5999, 1), PLAIN).unwrap_err().explain(&TomlKeys);
+    assert!(refusal.contains("sums of 5999 terms") && refusal.contains("m61"), "{refusal}");
+}
+
+#[test]
 fn limbs_give_a_one_word_field_more_digits_than_half_its_bits() {
     let mut rng = StdRng::seed_from_u64(7);
     let decimals = from_fn(30, 20, |_, _| normal(&mut rng));

@@ -20,12 +20,12 @@ use crate::numbers::{Direction, NumberError, NumberMode, NumberOptions, Shortfal
 pub(super) const MOST_PRECISION: i32 = 100;
 /// The largest norm that an operand's limb is given, which must fit an `i128` too.
 const LARGEST_LIMB: f64 = (1u128 << 120) as f64;
-/// The most limbs that an operand is split into.
-const MOST_LIMBS: usize = 64;
+/// The most columns that one column of an operand is sent as.
+const MOST_COLUMNS: usize = 128;
 /// The most bits that all the limbs after the first may hold together.
 const MOST_LIMB_BITS: i32 = 192;
-/// With more limbs than this, a four-word field moves fewer bytes.
-const MOST_CHEAP_LIMBS: usize = 4;
+/// With more columns than this for each of an operand's, a four-word field moves fewer bytes.
+const MOST_CHEAP_COLUMNS: usize = 4;
 
 /// How large a limb of an operand may be, so that its product with no line can wrap.
 #[derive(Clone, Copy)]
@@ -38,6 +38,30 @@ pub(super) struct Room {
     pub limb_bits: i32,
     /// A single limb would lose about all of an operand that it does not hold exactly.
     pub is_cramped: bool,
+}
+
+/// How one column of an operand is sent as several.
+#[derive(Clone, Copy)]
+pub(super) struct Split {
+    /// The room for each column that is sent.
+    pub room: Room,
+    /// The rows are dealt in turn to this many parts, each with zeros in the others' rows. There is
+    /// more than one only where a line is so long that even entries of ±1 could wrap.
+    pub parts: usize,
+    /// Each part is the sum of this many limbs, each of which holds the next bits of its entries.
+    pub limbs: usize,
+}
+
+impl Split {
+    /// How many columns are sent.
+    pub fn columns(&self) -> usize {
+        self.parts * self.limbs
+    }
+
+    /// The bits that the limbs after the first hold together.
+    pub fn later_bits(&self) -> i32 {
+        self.room.limb_bits * (self.limbs as i32 - 1)
+    }
 }
 
 /// A matrix in a field, as far as the room and the accuracy of its products go.
@@ -66,17 +90,25 @@ impl Budget {
         (self.outline.largest + self.step()) * power_of_two(self.precision)
     }
 
-    /// The room for an operand in this direction.
-    pub fn operand_room(&self, direction: Direction) -> Room {
+    /// At least the largest Euclidean norm of a line of the stored integers, and the largest sum of
+    /// magnitudes in one.
+    fn largest_line(&self, direction: Direction) -> [f64; 2] {
         let summary = self.outline.summary(direction);
         let terms = self.outline.terms(direction) as f64;
         // Rounding to the nearest integer at most doubles an entry.
         let stored = |size: f64, rounding: f64| {
             ((size + rounding.min(size)) * power_of_two(self.precision) * SLACK).max(1.0)
         };
-        let line_norm = stored(summary.largest_norm, self.step() * terms.sqrt());
-        let line_sum = stored(summary.largest_sum, self.step() * terms);
+        [
+            stored(summary.largest_norm, self.step() * terms.sqrt()),
+            stored(summary.largest_sum, self.step() * terms),
+        ]
+    }
 
+    /// The room for an operand in this direction.
+    pub fn operand_room(&self, direction: Direction) -> Room {
+        let [line_norm, line_sum] = self.largest_line(direction);
+        let terms = self.outline.terms(direction) as f64;
         // The first is by Cauchy–Schwarz, and the second by the triangle inequality.
         let rounded_norm = (self.room / line_norm).min(LARGEST_LIMB);
         let entry = (self.room / line_sum).min(LARGEST_LIMB).floor();
@@ -92,14 +124,37 @@ impl Budget {
         }
     }
 
-    /// The factors of an operand with norm 1 that fares worst when it is split into `limbs`. With
+    /// An operand that is sent as it is.
+    fn unsplit(&self, direction: Direction) -> Split {
+        Split { room: self.operand_room(direction), parts: 1, limbs: 1 }
+    }
+
+    /// The ways in which an operand can be sent, from the fewest columns up.
+    fn splits(&self, direction: Direction) -> impl Iterator<Item = Split> {
+        let unsplit = self.unsplit(direction);
+        let mut first = unsplit;
+        if unsplit.room.limb_bits == 0 {
+            // A part with this many entries, none above 1 in magnitude, is safe.
+            let [line_norm, _] = self.largest_line(direction);
+            let by_entries = self.room / (self.largest_entry() * SLACK);
+            let entries = (self.room / line_norm).powi(2).max(by_entries) as usize;
+            let terms = self.outline.terms(direction);
+            first.parts = if entries == 0 { usize::MAX } else { terms.div_ceil(entries) };
+            first.room = Room { entry: 1.0, limb_bits: 1, ..unsplit.room };
+        }
+        let later_limbs = (MOST_LIMB_BITS / first.room.limb_bits) as usize;
+        let most_limbs = (1 + later_limbs).min(MOST_COLUMNS / first.parts);
+        [unsplit].into_iter().chain((2..=most_limbs).map(move |limbs| Split { limbs, ..first }))
+    }
+
+    /// The factors of an operand with norm 1 that fares worst when it is sent in this way. With
     /// `None` it is not rounded at all.
-    fn worst_operand(&self, direction: Direction, limbs: Option<usize>) -> Factors {
-        let room = self.operand_room(direction);
+    fn worst_operand(&self, direction: Direction, split: Option<Split>) -> Factors {
         // A power of two fills at least half of the room.
-        let first_step = SLACK / room.norm.max(room.entry);
-        let step = |limbs: usize| first_step * power_of_two(-room.limb_bits * (limbs as i32 - 1));
-        let step = limbs.map_or(0.0, step);
+        let step = |split: Split| {
+            SLACK / split.room.norm.max(split.room.entry) * power_of_two(-split.later_bits())
+        };
+        let step = split.map_or(0.0, step);
         let terms = self.outline.terms(direction) as f64;
         Factors {
             unit: 0,
@@ -113,45 +168,41 @@ impl Budget {
     }
 
     /// The largest error that any operand can meet with, as a part of the norms.
-    fn worst_error(&self, direction: Direction, limbs: Option<usize>) -> f64 {
-        let operand = self.worst_operand(direction, limbs);
+    fn worst_error(&self, direction: Direction, split: Option<Split>) -> f64 {
+        let operand = self.worst_operand(direction, split);
         let terms = self.outline.terms(direction) as f64;
         // The slack covers what is added to the factors of a real operand.
         self.summary(direction).relative.error(&operand, terms) * SLACK.powi(8)
     }
 
-    /// The most limbs that there can be in this direction.
-    fn most_limbs(&self, direction: Direction) -> usize {
-        let later = MOST_LIMB_BITS.checked_div(self.operand_room(direction).limb_bits);
-        (1 + later.unwrap_or(0) as usize).min(MOST_LIMBS)
+    /// The narrowest split with which every operand has these digits, or `None` if none will do.
+    pub fn sure_split(&self, direction: Direction, digits: u32) -> Option<Split> {
+        let has_digits = |split| digits_of(self.worst_error(direction, split)) >= digits;
+        let mut splits = has_digits(None).then(|| self.splits(direction))?;
+        splits.find(|&split| has_digits(Some(split)))
     }
 
-    /// The fewest limbs with which every operand has these digits, or `None` if no number will do.
-    pub fn sure_limbs(&self, direction: Direction, digits: u32) -> Option<usize> {
-        let has_digits = |limbs| digits_of(self.worst_error(direction, limbs)) >= digits;
-        let most = if has_digits(None) { self.most_limbs(direction) } else { 0 };
-        (1..=most).find(|&limbs| has_digits(Some(limbs)))
-    }
-
-    /// The limbs that an operand is split into for these digits. Where not every operand can have
-    /// them, there are as many as leave little but the matrix's own rounding.
-    pub fn limbs(&self, direction: Direction, digits: u32) -> usize {
+    /// How an operand is sent if these digits are demanded. Where not every operand can have them,
+    /// it is split until little is left but the matrix's own rounding.
+    pub fn split(&self, direction: Direction, digits: Option<u32>) -> Split {
+        let Some(digits) = digits else { return self.unsplit(direction) };
         let own_error = self.worst_error(direction, None);
         let leaves_little =
-            |&limbs: &usize| self.worst_error(direction, Some(limbs)) <= own_error * 1.05;
-        let enough = || (1..=self.most_limbs(direction)).find(leaves_little);
-        self.sure_limbs(direction, digits).or_else(enough).unwrap_or(1)
+            |&split: &Split| self.worst_error(direction, Some(split)) <= own_error * 1.05;
+        self.sure_split(direction, digits)
+            .or_else(|| self.splits(direction).find(leaves_little))
+            .unwrap_or_else(|| self.unsplit(direction))
     }
 
     /// The digits that every operand can have in this direction.
     pub fn sure_digits(&self, direction: Direction) -> u32 {
-        digits_of(self.worst_error(direction, Some(self.most_limbs(direction))))
+        digits_of(self.worst_error(direction, self.splits(direction).last()))
     }
 
-    /// The error bound with this many limbs, for an operand with no entry above 1 in magnitude.
-    fn bound_for_unit_entries(&self, direction: Direction, limbs: usize) -> f64 {
+    /// The error bound under this split, for an operand with no entry above 1 in magnitude.
+    fn bound_for_unit_entries(&self, direction: Direction, split: Split) -> f64 {
         let terms = self.outline.terms(direction) as f64;
-        let worst = self.worst_operand(direction, Some(limbs));
+        let worst = self.worst_operand(direction, Some(split));
         // Folding the units in leaves such an operand with at most this norm.
         let norm = worst.sum;
         let operand = Factors {
@@ -165,12 +216,15 @@ impl Budget {
 
     /// How well the options are met in this direction.
     fn verdict(&self, direction: Direction, options: &NumberOptions) -> Verdict {
-        let limbs = options.digits.map_or(Some(1), |digits| self.sure_limbs(direction, digits));
+        let unsplit = self.unsplit(direction);
+        let sure =
+            options.digits.map_or(Some(unsplit), |digits| self.sure_split(direction, digits));
+        let split = sure.unwrap_or(unsplit);
         let misses_tolerance = options.tolerance.is_some_and(|tolerance| {
-            self.bound_for_unit_entries(direction, limbs.unwrap_or(1)) > tolerance
-                || self.operand_room(direction).is_cramped
+            self.bound_for_unit_entries(direction, split) > tolerance
+                || split.room.is_cramped && split.limbs == 1
         });
-        Verdict { misses_digits: limbs.is_none(), misses_tolerance, limbs: limbs.unwrap_or(0) }
+        Verdict { misses_digits: sure.is_none(), misses_tolerance, columns: split.columns() }
     }
 
     /// Whether there is room for a product with entries as large as the matrix's own.
@@ -191,18 +245,18 @@ pub(super) fn check_room(bound: f64, terms: usize, field: Field) -> Result<(), N
     integers::check_room(&bound, Shape { m: 1, n: terms, p: 1 }, field)
 }
 
-/// How well the options are met in one direction. The least is the best.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// How well the options are met in one direction.
+#[derive(Clone, Copy, PartialEq)]
 struct Verdict {
     misses_digits: bool,
     misses_tolerance: bool,
-    /// The limbs that the digits take, or 0 if they are missed.
-    limbs: usize,
+    /// How many columns are sent for each of an operand's.
+    columns: usize,
 }
 
 impl Verdict {
     /// All is met, with one limb.
-    const BEST: Self = Self { misses_digits: false, misses_tolerance: false, limbs: 1 };
+    const BEST: Self = Self { misses_digits: false, misses_tolerance: false, columns: 1 };
 
     fn misses(&self) -> [bool; 2] {
         [self.misses_digits, self.misses_tolerance]
@@ -274,7 +328,7 @@ impl Survey {
             Held::Decimals => {}
         }
         let digits = self.options.digits.filter(|_| self.scaled.is_some());
-        if digits.is_some_and(|digits| budget.sure_limbs(self.a_times_x, digits).is_none()) {
+        if digits.is_some_and(|digits| budget.sure_split(self.a_times_x, digits).is_none()) {
             return Err(self.too_few_digits(field, &budget));
         }
         let sizes = if budget.held == Held::Decimals { &self.scaled } else { &self.whole };
@@ -313,7 +367,7 @@ impl Survey {
                     // Smaller operands may meet a tolerance that is out of reach for the assumed one.
                     !own.misses_tolerance
                         && (best.misses_digits || !own.misses_digits)
-                        && own.limbs <= MOST_CHEAP_LIMBS
+                        && own.columns <= MOST_CHEAP_COLUMNS
                 };
                 has_room && Direction::BOTH.into_iter().all(is_as_good)
             }
@@ -350,9 +404,16 @@ impl Survey {
         let cost = |budget: &Budget| {
             let wanted = budget.verdict(self.a_times_x, &self.options);
             let other = budget.verdict(self.a_times_x.reversed(), &self.options);
-            let splits_for_fit = role == FieldRole::Narrowest && wanted.limbs > 1;
+            let splits_for_fit = role == FieldRole::Narrowest && wanted.columns > 1;
             let unevenness = (budget.precision - even).abs();
-            (wanted.misses(), splits_for_fit, other.misses(), wanted.limbs, other.limbs, unevenness)
+            (
+                wanted.misses(),
+                splits_for_fit,
+                other.misses(),
+                wanted.columns,
+                other.columns,
+                unevenness,
+            )
         };
         let budgets = (0..=MOST_PRECISION).map(budget);
         budgets.filter(|budget| budget.largest_entry() <= room).min_by_key(cost)

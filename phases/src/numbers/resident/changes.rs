@@ -85,7 +85,7 @@ impl PlacedNumbers {
             return Err(Shortfall::Decimals { field: self.field, wider: Field::bn254() }.into());
         }
         let Some(digits) = options.digits else { return Ok(()) };
-        let is_sure = |budget: &Budget| budget.sure_limbs(Direction::Forward, digits).is_some();
+        let is_sure = |budget: &Budget| budget.sure_split(Direction::Forward, digits).is_some();
         if is_sure(&self.budget()) && !is_sure(grown) {
             let left = grown.sure_digits(Direction::Forward);
             return Err(NumberError::AppendCostsDigits { left });

@@ -1,13 +1,14 @@
 //! An operand of decimals on its way into the field: the matrix's units are folded into it, each
 //! column is scaled to its room, and each entry is split into limbs.
 
+use std::iter::repeat_with;
 use std::ops::Range;
 
 use sdmm_algebra::Matrix;
 use sdmm_schemes::Side;
 use zeroize::Zeroizing;
 
-use super::accuracy::Room;
+use super::accuracy::Split;
 use crate::numbers::bounds::Factors;
 use crate::numbers::floats::{
     LEAST_EXPONENT, ROUNDER_RANGE, SLACK, bit_span, nearest_float, nearest_integer, nearest_word,
@@ -54,18 +55,13 @@ pub(super) struct FoldedOperand {
     columns: Vec<FoldedColumn>,
     /// The entries are only the floats nearest to the numbers meant.
     is_rounded: bool,
-    room: Room,
-    limbs: usize,
+    split: Split,
 }
 
 impl FoldedOperand {
-    /// Multiplies each row by 2 to the power of its fold, which is never above 0.
-    pub fn new(
-        operand: &NumberMatrix,
-        folds: &[i16],
-        room: Room,
-        limbs: usize,
-    ) -> Result<Self, NumberError> {
+    /// Multiplies each row by 2 to the power of its fold, which is never above 0, and scales each
+    /// column to the room that the split gives it.
+    pub fn new(operand: &NumberMatrix, folds: &[i16], split: Split) -> Result<Self, NumberError> {
         let cols = operand.cols();
         let mut entries = Zeroizing::new(operand.values().to_floats().into_owned());
         if let Some(index) = entries.iter().position(|x| !x.is_finite()) {
@@ -108,23 +104,18 @@ impl FoldedOperand {
                 return FoldedColumn { given, ..FoldedColumn::default() };
             }
             let norm = squares.sqrt() * SLACK;
-            let growth = (room.norm / norm).max(room.entry / (largest * SLACK));
+            let growth = (split.room.norm / norm).max(split.room.entry / (largest * SLACK));
             let shift = bit_span(growth).1 - 1;
             FoldedColumn { unit: Some(unit), shift, sum: sum * SLACK, norm, given }
         };
         let columns = units.iter().zip(totals.iter()).map(column).collect();
-        Ok(Self { entries, columns, is_rounded: operand.is_rounded(), room, limbs })
-    }
-
-    /// The bits that the limbs after the first hold together.
-    fn later_bits(&self) -> i32 {
-        self.room.limb_bits * (self.limbs as i32 - 1)
+        Ok(Self { entries, columns, is_rounded: operand.is_rounded(), split })
     }
 
     /// For each column, the exponent of the power of two that its last limb counts.
     pub fn exponents(&self) -> Vec<i32> {
         let exponent = |column: &FoldedColumn| column.unit.unwrap_or(0) - column.shift;
-        self.columns.iter().map(|column| exponent(column) - self.later_bits()).collect()
+        self.columns.iter().map(|column| exponent(column) - self.split.later_bits()).collect()
     }
 
     /// At least the sum of magnitudes of any column as it was given.
@@ -175,10 +166,14 @@ impl FoldedOperand {
 
     /// For each column, what its entries are multiplied by to count in last limbs.
     fn last_scales(&self) -> Vec<f64> {
-        self.columns.iter().map(|column| scale(1.0, column.shift + self.later_bits())).collect()
+        self.columns
+            .iter()
+            .map(|column| scale(1.0, column.shift + self.split.later_bits()))
+            .collect()
     }
 
-    /// Writes the limbs to `out`, in which they lie side by side. The operand's rows go to `runs`.
+    /// Writes the residues to `out`, which is all zeros. Each entry's parts lie side by side, and
+    /// each part's limbs. The operand's rows go to `runs`.
     pub fn write(mut self, rounding: Rounding, runs: &[Range<usize>], out: &mut Matrix) {
         let cols = self.columns.len();
         if rounding == Rounding::TowardZero {
@@ -189,11 +184,13 @@ impl FoldedOperand {
         }
         let field = out.field();
         let first_scales: Vec<_> = self.columns.iter().map(|c| scale(1.0, c.shift)).collect();
-        let limb_scale = scale(1.0, self.room.limb_bits);
-        let is_quick = self.limbs == 1 && self.room.norm.max(self.room.entry) < ROUNDER_RANGE;
+        let Split { room, parts, limbs } = self.split;
+        let limb_scale = scale(1.0, room.limb_bits);
+        let is_quick = limbs == 1 && room.norm.max(room.entry) < ROUNDER_RANGE;
         let quick_modulus = field.as_word().map(|word| word.modulus()).filter(|_| is_quick);
 
         let row_words = out.cols() * field.width();
+        let part_words = limbs * field.width();
         let mut rest = &self.entries[..];
         for run in runs {
             let entries = rest.split_off(..run.len() * cols).expect("the runs hold the rows");
@@ -204,18 +201,26 @@ impl FoldedOperand {
                 out.iter_mut().zip(scaled).for_each(|(out, x)| *out = lift(nearest_word(x), p));
                 continue;
             }
-            let limbs = scaled.flat_map(|mut left| {
-                (0..self.limbs).map(move |_| {
+            for (index, (out, mut left)) in
+                out.chunks_mut(parts * part_words).zip(scaled).enumerate()
+            {
+                let part = if parts == 1 { 0 } else { (run.start + index / cols) % parts };
+                let next_limb = || {
                     let limb = nearest_float(left);
                     left = (left - limb) * limb_scale;
                     nearest_integer(limb)
-                })
-            });
-            write_signed(field, limbs, out);
+                };
+                write_signed(
+                    field,
+                    repeat_with(next_limb),
+                    &mut out[part * part_words..][..part_words],
+                );
+            }
         }
     }
 }
 
+/// The whole number that x is rounded to.
 #[inline(always)]
 fn round(x: f64, rounding: Rounding) -> f64 {
     match rounding {

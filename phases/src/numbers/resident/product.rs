@@ -1,15 +1,16 @@
 //! One product by a placed matrix: its operand into the field, and its result back out.
 
-use std::ops::Range;
+use std::iter::Sum;
+use std::ops::{Range, Shl};
 use std::sync::Arc;
 
-use num_bigint::BigInt;
+use num_bigint::{BigInt, BigUint};
 use num_traits::ToPrimitive;
 use sdmm_algebra::{Field, Matrix};
 use sdmm_schemes::{Shape, Side};
 use zeroize::Zeroizing;
 
-use super::accuracy::{Budget, check_room};
+use super::accuracy::{Budget, Split, check_room};
 use super::operand::{FoldedOperand, LEFT_OUT, Rounding};
 use super::sizes::{Column, Row, RowNorms, Sizes};
 use super::{Held, PlacedNumbers};
@@ -133,9 +134,12 @@ impl PlacedNumbers {
     /// How many columns workers are sent for each column of an operand. It depends on the matrix and
     /// the options, and never on the operand or on what was deleted.
     pub fn limbs(&self, direction: Direction, options: NumberOptions) -> usize {
+        self.split(direction, options).columns()
+    }
+
+    fn split(&self, direction: Direction, options: NumberOptions) -> Split {
         let is_exact = self.held == Held::Residues || options.mode == NumberMode::Integer;
-        let digits = options.digits.filter(|_| !is_exact);
-        digits.map_or(1, |digits| self.left_side(direction).budget.limbs(direction, digits))
+        self.left_side(direction).budget.split(direction, options.digits.filter(|_| !is_exact))
     }
 
     /// Puts an operand into the field. It has a row for each column of the matrix, or for each live
@@ -149,7 +153,7 @@ impl PlacedNumbers {
     ) -> Result<(Zeroizing<Matrix>, Restorer), Error> {
         options.check()?;
         let left = self.left_side(direction);
-        let limbs = self.limbs(direction, options);
+        let split = self.split(direction, options);
         if operand.rows() != left.folds.len() {
             let size = (left.units.len(), left.folds.len());
             Shape::of_product(size, (operand.rows(), operand.cols()))?;
@@ -157,20 +161,20 @@ impl PlacedNumbers {
         // Only the operand and the result are ever held.
         let terms = left.budget.outline.terms(direction);
         let stored_rows = left.budget.outline.terms(direction.reversed());
-        Shape::new(stored_rows.max(terms), 1, operand.cols() * limbs)?.check_size()?;
+        Shape::new(stored_rows.max(terms), 1, operand.cols() * split.columns())?.check_size()?;
 
         let is_exact = match options.mode {
             NumberMode::Auto => self.held == Held::Integers && operand.is_surely_integer(),
             NumberMode::Integer => self.held == Held::Integers,
             NumberMode::Decimal | NumberMode::Modular => false,
         };
-        let product = Product { numbers: self, left, direction, operand, options, limbs };
+        let product = Product { numbers: self, left, direction, operand, options, split };
         let (residues, result) = if is_exact || self.held == Held::Residues {
             product.of_integers()?
         } else {
             product.of_decimals()?
         };
-        Ok((residues, Restorer { left: Arc::clone(left), field: self.field, limbs, result }))
+        Ok((residues, Restorer { left: Arc::clone(left), field: self.field, split, result }))
     }
 }
 
@@ -181,14 +185,18 @@ struct Product<'a> {
     direction: Direction,
     operand: &'a NumberMatrix,
     options: NumberOptions,
-    limbs: usize,
+    split: Split,
 }
 
 impl Product<'_> {
     /// Room for the operand's residues, with zeros in the deleted rows.
     fn zeros(&self) -> Zeroizing<Matrix> {
         let rows = self.left.budget.outline.terms(self.direction);
-        Zeroizing::new(Matrix::zeros(self.numbers.field, rows, self.operand.cols() * self.limbs))
+        Zeroizing::new(Matrix::zeros(
+            self.numbers.field,
+            rows,
+            self.operand.cols() * self.split.columns(),
+        ))
     }
 
     /// An exact operand fills only its first limbs. The others are sent all the same, so that workers
@@ -201,8 +209,7 @@ impl Product<'_> {
             ResultKind::Residues
         } else {
             let outline = &self.left.budget.outline;
-            let float =
-                |size: &num_bigint::BigUint| size.to_f64().unwrap_or(f64::MAX).min(f64::MAX);
+            let float = |size: &BigUint| size.to_f64().unwrap_or(f64::MAX).min(f64::MAX);
             let bound = (outline.summary(self.direction).largest_sum * float(integers.largest()))
                 .min(outline.largest * float(integers.largest_line()));
             check_room(bound, self.operand.rows(), field)?;
@@ -214,10 +221,12 @@ impl Product<'_> {
         let mut row = 0;
         for run in &self.left.operand_runs {
             let out = &mut out.words_mut()[run.start * row_words..run.end * row_words];
-            if self.limbs == 1 {
+            if self.split.columns() == 1 {
                 integers.write(field, row, 0, out);
             } else {
-                for (index, limbs) in out.chunks_mut(self.limbs * field.width()).enumerate() {
+                for (index, limbs) in
+                    out.chunks_mut(self.split.columns() * field.width()).enumerate()
+                {
                     integers.write(field, row, index, &mut limbs[..field.width()]);
                 }
             }
@@ -228,11 +237,11 @@ impl Product<'_> {
 
     fn of_decimals(&self) -> Result<(Zeroizing<Matrix>, ResultKind), NumberError> {
         let field = self.numbers.field;
-        let room = self.left.budget.operand_room(self.direction);
-        let folded = FoldedOperand::new(self.operand, &self.left.folds, room, self.limbs)?;
+
+        let folded = FoldedOperand::new(self.operand, &self.left.folds, self.split)?;
         let mut scaling = Scaling {
             exponents: folded.exponents().iter().map(|x| x - self.numbers.precision).collect(),
-            limb_bits: room.limb_bits,
+
             operand_factors: SideFactors::new(vec![]),
             terms: self.operand.rows(),
             floor: 0.0,
@@ -246,9 +255,9 @@ impl Product<'_> {
 
         let mut rounding = Rounding::Nearest;
         let (factors, is_exact) = folded.factors(rounding);
-        if room.is_cramped && self.limbs == 1 && !is_exact {
+        if self.split.room.is_cramped && self.split.columns() == 1 && !is_exact {
             let wider = if field.bits() < 61 { Field::m61() } else { Field::bn254() };
-            return Err(Shortfall::Decimals { field, wider }.into());
+            return Err(Shortfall::Operand { field, terms: self.operand.rows(), wider }.into());
         }
         scaling.operand_factors = SideFactors::new(factors);
         if scaling.bounds(&self.left.factors).relative_error().is_some_and(|error| error > 1.0) {
@@ -290,8 +299,7 @@ enum ResultKind {
 struct Scaling {
     /// For each column, the exponent that is added to a row's unit to give what its last limb counts.
     exponents: Vec<i32>,
-    /// Each limb counts 2 to this power times the next.
-    limb_bits: i32,
+
     operand_factors: Arc<SideFactors>,
     terms: usize,
     /// What is added to every entry's bound.
@@ -331,7 +339,7 @@ impl Scaling {
 pub struct Restorer {
     left: Arc<LeftSide>,
     field: Field,
-    limbs: usize,
+    split: Split,
     result: ResultKind,
 }
 
@@ -353,7 +361,7 @@ impl Restorer {
     /// deletion, and the result does not show that they are large enough.
     pub fn restore(self, product: Matrix) -> Result<(NumberMatrix, ErrorBounds), NumberError> {
         let rows = self.left.units.len();
-        let cols = product.cols() / self.limbs;
+        let cols = product.cols() / self.split.columns();
         let product = self.live_rows(product);
         let (values, bounds) = match &self.result {
             ResultKind::Residues => (integers::residues(product), ErrorBounds::exact(rows, cols)),
@@ -393,18 +401,18 @@ impl Restorer {
     }
 
     fn first_limbs(&self, product: Matrix) -> Matrix {
-        if self.limbs == 1 {
+        if self.split.columns() == 1 {
             return product;
         }
-        let first = |row, col| product.get(row, col * self.limbs);
-        Matrix::from_fn(self.field, product.rows(), product.cols() / self.limbs, first)
+        let first = |row, col| product.get(row, col * self.split.columns());
+        Matrix::from_fn(self.field, product.rows(), product.cols() / self.split.columns(), first)
     }
 
     /// The floats that a product of scaled lines stands for.
     fn floats(&self, product: Matrix, scaling: &Scaling) -> Vec<f64> {
         let units = &self.left.units;
         let exponents = &scaling.exponents;
-        let is_quick = self.limbs == 1
+        let is_quick = self.split.columns() == 1
             && self.left.has_moderate_units
             && exponents.iter().all(|exponent| exponent.abs() <= QUICK_EXPONENT);
         if let Some(p) = self.field.as_word().map(|word| word.modulus()).filter(|_| is_quick) {
@@ -412,7 +420,7 @@ impl Restorer {
             restore_in_place(&mut words, p, units, exponents);
             return words.into_iter().map(f64::from_bits).collect();
         }
-        let mut floats = join_limbs(product, self.limbs, scaling.limb_bits);
+        let mut floats = join(product, self.split);
         for (floats, &unit) in floats.chunks_mut(exponents.len()).zip(units.iter()) {
             for (x, exponent) in floats.iter_mut().zip(exponents) {
                 *x = scale(*x, i32::from(unit) + exponent);
@@ -451,22 +459,32 @@ fn restore_in_place(words: &mut [u64], p: u64, units: &[i16], exponents: &[i32])
     }
 }
 
-/// Adds up each entry's limbs exactly, since they may cancel, and gives the nearest floats.
-fn join_limbs(product: Matrix, limbs: usize, limb_bits: i32) -> Vec<f64> {
-    if limbs == 1 {
+/// Adds up each entry's parts and limbs exactly, since they may cancel, and gives the nearest floats.
+fn join(product: Matrix, split: Split) -> Vec<f64> {
+    /// The sum of one entry's parts, each of which is its limbs in a positional system.
+    fn sum<T>(columns: impl Iterator<Item = T>, split: Split) -> T
+    where
+        T: Sum + Shl<usize, Output = T>,
+    {
+        let bits =
+            |index: usize| (split.limbs - 1 - index % split.limbs) * split.room.limb_bits as usize;
+        columns.enumerate().map(|(index, limb)| limb << bits(index)).sum()
+    }
+
+    let columns = split.columns();
+    if columns == 1 {
         return integers::centred_floats(product);
     }
-    let bits = product.field().bits() as usize + (limbs - 1) * limb_bits as usize;
+    let bits = product.field().bits() as u32 + split.later_bits() as u32 + split.parts.ilog2();
     match integers::centred(product) {
-        Values::Signed(words) if bits < 127 => {
-            let join = |sum: i128, &limb: &i64| (sum << limb_bits) + i128::from(limb);
-            words.chunks(limbs).map(|limbs| limbs.iter().fold(0, join) as f64).collect()
+        Values::Signed(words) if bits < 126 => {
+            let entry = |words: &[i64]| sum(words.iter().map(|&x| i128::from(x)), split) as f64;
+            words.chunks(columns).map(entry).collect()
         }
         values => {
-            let join = |sum: BigInt, limb: &BigInt| (sum << limb_bits) + limb;
-            let joined = |limbs: &[BigInt]| limbs.iter().fold(BigInt::ZERO, join);
-            let values = values.to_integers().unwrap_or_default();
-            values.chunks(limbs).map(|limbs| joined(limbs).to_f64().unwrap_or(0.0)).collect()
+            let entry =
+                |limbs: &[BigInt]| sum(limbs.iter().cloned(), split).to_f64().unwrap_or(0.0);
+            values.to_integers().unwrap_or_default().chunks(columns).map(entry).collect()
         }
     }
 }
