@@ -35,11 +35,16 @@ def proofs(bench: Bench) -> Table:
 
     asks = [f"-K 8 -L {blocks} -T {t}" for blocks in (7, 8) for t in (3, 5, 16)]
     asks += [f"--workers 100 -T {t}" for t in (1, 3, 5, 10, 20)]
+    asks += ["-K 4 -M 4 -L 4 -T 8", "-K 2 -M 2 -L 2 -T 40"]
     kinds = ("", "--no-precompute", "--spare 2 --shape 20000x20000x20000")
     plans = [f"plan {ask} {kind}" for ask in asks for kind in kinds][:: 16 if bench.toy else 1]
     seconds = max(bench.run(plan).seconds for plan in plans)
-    what = f"Seconds for the slowest of {len(plans)} plans, at K=8 or 100 workers"
+    what = f"Seconds for the slowest of {len(plans)} plans, on up to about 100 workers"
     yield what, held(seconds, high=2)
+
+    small = [f"plan --workers 26 -T {t} --shape {n}x{n}x{n}" for t in (1, 4) for n in (16, 256)]
+    seconds = max(bench.run(plan).seconds for plan in small)
+    yield "Seconds for the slowest plan of a small job on 26 workers", held(seconds, high=0.05)
 
 
 def _matdot(workers: int, blocks: int, colluders: int) -> str:

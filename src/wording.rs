@@ -24,6 +24,7 @@ const PYTHON_FUNCTIONS: [&str; 4] = ["audit", "place", "plan", "precompute"];
 fn flag(name: &str) -> String {
     match name {
         "a_blocks" => "-K".into(),
+        "inner_blocks" => "-M".into(),
         "b_blocks" => "-L".into(),
         "colluders" => "-T".into(),
         "precompute" => "--no-precompute".into(),

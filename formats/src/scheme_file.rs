@@ -17,6 +17,7 @@ pub struct SchemeFile {
 }
 
 impl SchemeFile {
+    /// Reads the keys of a scheme file. What they say is checked when the scheme is built.
     pub fn read(path: &Path) -> Result<Self, TomlError> {
         let file = TomlFile::read(path)?;
         let spec = Arc::new(file.root(SchemeSpec::VERSION)?.into_rest()?);
@@ -39,6 +40,7 @@ impl SchemeFile {
     }
 }
 
+/// Writes the scheme with its field and points, so that the file means exactly this one.
 pub fn write(path: &Path, scheme: &Scheme) -> Result<(), FileError> {
     write_atomically(path, |out| {
         let text = toml::to_string(&scheme.to_given_spec()).map_err(std::io::Error::other)?;

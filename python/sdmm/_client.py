@@ -121,7 +121,7 @@ def matmul(
 
     `store` is a folder to spend a bundle from. `cluster` is a cluster file or a
     `sdmm.dask.Cluster`; without it the workers run in this process. `scheme` is a `Plan` or a
-    scheme file; otherwise `collusion`, `a_blocks`, `b_blocks`, `family`, `chain`, `spare`, `field`
+    scheme file; otherwise `collusion`, `a_blocks`, `inner_blocks`, `b_blocks`, `family`, `chain`, `spare`, `field`
     and `precompute` guide the planner. `timeout`, `numbers`, `budget` and `transcript` are as on
     the command line. For many products, a `Client` is faster.
     """

@@ -47,6 +47,7 @@ class SchemeOptions(TypedDict, total=False):
     workers: int | None
     collusion: float | None
     a_blocks: int | None
+    inner_blocks: int | None
     b_blocks: int | None
     family: str | None
     chain: int | None

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 # The keywords that may be ranges, from the slowest to change in a sweep.
-_COUNTS = ("a_blocks", "b_blocks", "workers", "spare", "chain", "colluders")
+_COUNTS = ("a_blocks", "inner_blocks", "b_blocks", "workers", "spare", "chain", "colluders")
 # The library refuses more, so a longer range need not be gone through.
 _MOST_PLANS = 1024
 _COLOURS = {"secure": "#1a7f37", "unproven": "#9a6700", "insecure": "#cf222e"}

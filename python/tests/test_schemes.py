@@ -71,3 +71,15 @@ def test_plans_take_the_options_of_the_command(tmp_path):
 def test_mistakes_are_named_in_pythons_terms(call, options, cause):
     with pytest.raises(sdmm.InputError, match=cause):
         call(**options)
+
+
+def test_a_grid_is_asked_for_by_its_inner_blocks():
+    a = np.arange(35).reshape(5, 7)
+    product, report = sdmm.matmul(
+        a, a.T, a_blocks=2, inner_blocks=3, b_blocks=2, colluders=2, full_output=True
+    )
+    assert np.array_equal(product, a @ a.T) and report.workers == 16
+    plan = sdmm.plan(workers=26, colluders=4, family="grid")
+    assert plan.details["blocks"] == [2, 3, 2] and "<table" in plan._repr_html_()
+    sweep = sdmm.plan(a_blocks=2, inner_blocks=range(1, 4), b_blocks=2, colluders=2)
+    assert [row["workers"] for row in sweep.rows] == [8, 12, 16]

@@ -13,7 +13,8 @@ fn main() {
     for (precompute, setting) in
         [(Precomputation::With, "with"), (Precomputation::Without, "without")]
     {
-        let (mut integer, mut cyclic) = (Tally::default(), Tally::default());
+        let mut integer = Tally::default();
+        let mut cyclic = Tally::default();
         for &sizes in &rows {
             let gasp = gasp_variants(sizes, precompute)[0].workers;
             integer.add(integer_table(sizes, precompute).workers(precompute), gasp);

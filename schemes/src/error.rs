@@ -8,6 +8,7 @@ use crate::problem::{Blame, Problem, Terms};
 use crate::proof::Refusal;
 use crate::scheme::SchemeError;
 
+/// Any error of this crate.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]

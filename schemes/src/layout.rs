@@ -6,28 +6,12 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::scheme::Partition;
+use crate::partition::{Partition, Side};
 
 /// The most entries that one matrix may have: 8 GiB at a word each.
 pub const MAX_ENTRIES: usize = 1 << 30;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Side {
-    A = 0,
-    B = 1,
-}
-
-impl Side {
-    pub const BOTH: [Self; 2] = [Self::A, Self::B];
-}
-
-impl fmt::Display for Side {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
-    }
-}
-
+/// Why a shape cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ShapeError {
     #[error("each size in the shape {0} must be from 1 to {MAX_ENTRIES}")]
@@ -49,7 +33,7 @@ pub enum ShapeError {
     Unreadable(String),
 }
 
-/// A is m×n and B is n×p.
+/// The sizes of a product: A is m×n and B is n×p.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Shape {
@@ -59,6 +43,7 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// Refuses a size that is 0 or above [`MAX_ENTRIES`].
     pub fn new(m: usize, n: usize, p: usize) -> Result<Self, Error> {
         if [m, n, p].iter().all(|size| (1..=MAX_ENTRIES).contains(size)) {
             return Ok(Self { m, n, p });
@@ -66,7 +51,8 @@ impl Shape {
         Err(ShapeError::OutOfRange(Self { m, n, p }).into())
     }
 
-    /// From the rows and columns of A and of B.
+    /// The shape of the product of matrices with these rows and columns, if they match and can be
+    /// held.
     pub fn of_product((m, n): (usize, usize), (b_rows, p): (usize, usize)) -> Result<Self, Error> {
         if n != b_rows {
             return Err(ShapeError::Mismatch { a: (m, n), b: (b_rows, p) }.into());
@@ -134,6 +120,7 @@ impl Layout {
         Self { partition, block }
     }
 
+    /// Whether a job of this shape fits into these blocks, with padding.
     pub fn holds(&self, job: Shape) -> bool {
         let needed = Self::new(self.partition, job).block;
         needed.m <= self.block.m && needed.n <= self.block.n && needed.p <= self.block.p
@@ -147,23 +134,25 @@ impl Layout {
         }
     }
 
+    /// Rows and columns of one answer, and so of one block of AB.
     pub fn answer(&self) -> (usize, usize) {
         (self.block.m, self.block.p)
     }
 
-    /// Entries that go to one worker.
+    /// The entries that go to one worker.
     pub fn upload(&self) -> usize {
         (self.block.m + self.block.p) * self.block.n
     }
 
-    /// Entries that come back from one worker.
+    /// The entries that come back from one worker.
     pub fn download(&self) -> usize {
         self.block.m * self.block.p
     }
 
     /// The first row and column of a block within its matrix.
     pub fn corner(&self, side: Side, index: usize) -> (usize, usize) {
-        let ((rows, cols), [_, m, l]) = (self.share(side), self.partition.grid());
+        let (rows, cols) = self.share(side);
+        let [_, m, l] = self.partition.grid();
         let across = if side == Side::A { m } else { l };
         (index / across * rows, index % across * cols)
     }

@@ -10,8 +10,10 @@ compile_error!(
      permissions and signals; on Windows, use WSL"
 );
 
+pub mod build;
 mod error;
 mod layout;
+mod partition;
 pub mod plan;
 pub mod problem;
 pub mod proof;
@@ -19,4 +21,5 @@ pub mod scheme;
 pub mod tables;
 
 pub use error::Error;
-pub use layout::{Layout, MAX_ENTRIES, Shape, ShapeError, Side};
+pub use layout::{Layout, MAX_ENTRIES, Shape, ShapeError};
+pub use partition::Side;

@@ -51,6 +51,7 @@ impl TomlKeys {
     fn key(name: &str) -> &str {
         match name {
             "a_blocks" => "K",
+            "inner_blocks" => "M",
             "b_blocks" => "L",
             "colluders" => "T",
             other => other,

@@ -35,6 +35,8 @@ pub struct Options {
     pub(crate) workers: Option<usize>,
     #[serde(alias = "K")]
     pub(crate) a_blocks: Option<usize>,
+    #[serde(alias = "M")]
+    pub(crate) inner_blocks: Option<usize>,
     #[serde(alias = "L")]
     pub(crate) b_blocks: Option<usize>,
     #[serde(deserialize_with = "parsed")]
@@ -112,6 +114,7 @@ impl Options {
             .with(self.collusion, Scheme::collusion)
             .with(self.workers, Scheme::workers)
             .with(self.a_blocks, Scheme::a_blocks)
+            .with(self.inner_blocks, Scheme::inner_blocks)
             .with(self.b_blocks, Scheme::b_blocks)
             .with(self.family, Scheme::family)
             .with(self.chain, Scheme::chain)

@@ -84,10 +84,16 @@ impl Family {
     pub const GASP_SMALL: Self = Self(plan::Family::GaspSmall);
     /// GASP_r with r = min(K, T).
     pub const GASP_BIG: Self = Self(plan::Family::GaspBig);
+    /// GASP with chains in the masks of both sides.
+    pub const GASP_RS: Self = Self(plan::Family::GaspRs);
+    /// The same with gaps between the data sums.
+    pub const DOG_RS: Self = Self(plan::Family::DogRs);
     /// Tables with interleaved digits.
     pub const INTEGER: Self = Self(plan::Family::Integer);
     /// Tables whose exponents add modulo the order of a root of unity.
     pub const CYCLIC: Self = Self(plan::Family::Cyclic);
+    /// Tables that cut the shared dimension as well as the outer ones.
+    pub const GRID: Self = Self(plan::Family::Grid);
     /// The inner partition, for small clusters.
     pub const INNER: Self = Self(plan::Family::Inner);
     /// The dealer answers for T workers of a table without precomputation, at T block products.
@@ -185,6 +191,12 @@ impl Scheme {
         self.changing(|request| request.k = Some(k))
     }
 
+    /// M: the parts that the shared dimension is cut into, so that A has K×M blocks and B has M×L.
+    /// If K or L is given and M is not, that dimension stays whole.
+    pub fn inner_blocks(self, m: usize) -> Self {
+        self.changing(|request| request.m = Some(m))
+    }
+
     /// L: the column blocks that B is cut into.
     pub fn b_blocks(self, l: usize) -> Self {
         self.changing(|request| request.l = Some(l))
@@ -216,9 +228,10 @@ impl Scheme {
         })
     }
 
-    /// How many workers may be slow, dead or lying.
+    /// How many workers may be slow, dead or lying. Unless set, none may, but a placed matrix gets
+    /// one spare where its cluster has room.
     pub fn spare(self, count: usize) -> Self {
-        self.changing(|request| request.spare = count)
+        self.changing(|request| request.spare = Some(count))
     }
 
     /// Unless set, a 61-bit prime that suits the scheme, or a wider one if the data needs it.

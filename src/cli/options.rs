@@ -44,6 +44,9 @@ pub(super) struct SchemeFlags {
     /// Blocks that A is cut into
     #[arg(short = 'K')]
     k: Option<Span>,
+    /// Parts that the shared dimension is cut into, for a grid of KxM blocks by MxL
+    #[arg(short = 'M')]
+    m: Option<Span>,
     /// Column blocks that B is cut into
     #[arg(short = 'L')]
     l: Option<Span>,
@@ -56,7 +59,7 @@ pub(super) struct SchemeFlags {
     /// The share of the workers that may collude, such as 0.6
     #[arg(long, value_name = "SHARE")]
     collusion: Option<f64>,
-    /// auto, gasp, gasp-small, gasp-big, integer, cyclic, inner or stand-in
+    /// auto, gasp, gasp-small, gasp-big, gasp-rs, dog-rs, integer, cyclic, grid, inner or stand-in
     #[arg(long, default_value = "auto")]
     family: Family,
     /// Use GASP_r with this r
@@ -98,6 +101,7 @@ impl SchemeFlags {
         Options {
             scheme: self.scheme.clone(),
             a_blocks: first(self.k),
+            inner_blocks: first(self.m),
             b_blocks: first(self.l),
             colluders: first(self.t),
             workers: first(self.workers),
@@ -116,6 +120,7 @@ impl SchemeFlags {
     fn spans(&self) -> Vec<(Span, SetSize)> {
         let spans: &[(_, SetSize)] = &[
             (self.k, Scheme::a_blocks),
+            (self.m, Scheme::inner_blocks),
             (self.l, Scheme::b_blocks),
             (self.workers, Scheme::workers),
             (self.spare, Scheme::spare),

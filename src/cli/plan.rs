@@ -14,7 +14,7 @@ use crate::{Error, Options, Result, Scheme, Sweep};
 
 #[derive(Args)]
 #[command(
-    after_help = "-K, -L, -T, --workers and --spare also take a range such as 1..16, for a row of each plan."
+    after_help = "-K, -M, -L, -T, --workers and --spare also take a range such as 1..16, for a row of each plan."
 )]
 pub(super) struct PlanCommand {
     /// The job to rank schemes for [default: 4096x4096x4096]

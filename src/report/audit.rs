@@ -1,57 +1,99 @@
 //! The auditor's findings.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use sdmm_phases::audit::{Enumeration, LiveReport};
 use sdmm_runtime::Session;
 use sdmm_schemes::Side;
-use sdmm_schemes::proof::{self, AuditOptions, Findings, Leakage, Method, SideFindings, Verdict};
+use sdmm_schemes::build::repair;
+use sdmm_schemes::proof::{
+    AuditOptions, Findings, Gate, Leakage, Method, SideFindings, Verdict, clear,
+};
 use sdmm_schemes::scheme::Scheme;
 use serde_json::{Value, json};
 
 use super::pictures::{leak_bars, leak_figure};
+use super::store::plural;
 use super::{merged, points, scheme_json};
 use crate::error::Result;
 
+/// What `sdmm audit` reports.
 #[derive(Debug)]
 pub(crate) struct AuditReport {
     scheme: Arc<Scheme>,
     pub audit: Findings,
+    /// Whether every bad coalition is listed.
     list_all: bool,
+    /// The most coalitions that a proof may examine.
+    budget: u64,
     /// Whether it failed at its own T, so that other points might help.
     needs_repair: bool,
     repair: Option<Scheme>,
+    /// What [`Self::sound`] found, if the audit was of smaller coalitions than T.
+    sound_at_own_t: OnceLock<Option<Scheme>>,
     pub enumeration: Option<Enumeration>,
     pub live: Option<LiveReport>,
 }
 
+/// A number of coalitions, in full unless it is huge.
 fn count(coalitions: f64) -> String {
     if coalitions < 1e12 { format!("{coalitions}") } else { format!("{coalitions:.3e}") }
 }
 
+/// Such as "1 job" or "2 jobs".
+fn counted(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", plural(count))
+}
+
 impl AuditReport {
     pub fn new(session: &Session, scheme: Arc<Scheme>, options: AuditOptions) -> Result<Self> {
-        let list_all = options.list_all;
+        let AuditOptions { list_all, budget, .. } = options;
         let audit = session.audit(scheme.clone(), options)?;
         let leaks =
             audit.verdict() == Verdict::Insecure && audit.coalition_size <= scheme.colluders();
         let needs_repair = leaks || !audit.decodable;
-        let repair = needs_repair.then(|| proof::repair(&scheme)).flatten();
-        Ok(Self { scheme, audit, list_all, needs_repair, repair, enumeration: None, live: None })
+        let repair = needs_repair.then(|| repair(&scheme)).flatten();
+        Ok(Self {
+            scheme,
+            audit,
+            list_all,
+            budget,
+            needs_repair,
+            repair,
+            sound_at_own_t: OnceLock::new(),
+            enumeration: None,
+            live: None,
+        })
     }
 
     pub fn passed(&self) -> bool {
         self.audit.passed() && self.live.as_ref().is_none_or(|live| live.passed)
     }
 
-    /// Over both sides, if every coalition was examined.
+    /// How many coalitions are bad, over both sides. `None` unless every one was examined.
     pub fn bad_count(&self) -> Option<u64> {
         self.audit.sides.iter().map(|side| side.bad_count).sum()
     }
 
-    /// The repaired scheme, or this one if it needs no repair.
+    /// A scheme that is fit to be saved: this one, or else its repair. Jobs run at the scheme's own
+    /// T, so an audit of smaller coalitions is not enough, and the proof is then made here.
     pub fn sound(&self) -> Option<&Scheme> {
-        self.repair.as_ref().or(self.audit.passed().then_some(&self.scheme))
+        if !self.audit.passed() {
+            return self.repair.as_ref();
+        }
+        if self.covers_own_t() {
+            return Some(&self.scheme);
+        }
+        let at_own_t = || match clear(self.scheme.clone(), Gate::Prove { budget: self.budget }) {
+            Ok(cleared) => Some(Scheme::clone(cleared.scheme())),
+            Err(_) => repair(&self.scheme),
+        };
+        self.sound_at_own_t.get_or_init(at_own_t).as_ref()
+    }
+
+    /// Whether the coalitions examined are at least as large as the scheme's T.
+    fn covers_own_t(&self) -> bool {
+        self.audit.coalition_size >= self.scheme.colluders().min(self.scheme.workers())
     }
 
     pub fn leakage(&self) -> &[Leakage; 2] {
@@ -62,6 +104,7 @@ impl AuditReport {
         Side::BOTH.map(|side| self.scheme.partition().blocks(side))
     }
 
+    /// The leaks against the size of the coalition, as SVG.
     pub fn figure(&self) -> String {
         leak_figure(self.leakage(), self.blocks(), self.scheme.colluders())
     }
@@ -117,6 +160,13 @@ impl AuditReport {
             ("side B", self.side(&audit.sides[1])),
             ("decodes", if audit.decodable { "yes" } else { "no" }.into()),
         ];
+        if !self.covers_own_t() {
+            let t = self.scheme.colluders();
+            lines.push((
+                "caution",
+                format!("jobs run this scheme at T={t}, which this audit does not cover"),
+            ));
+        }
         lines.extend(audit.faults.iter().map(|fault| ("fault", fault.clone())));
         if let Some(witness) = &audit.witness {
             let outcome = match audit.reveals_data() {
@@ -149,15 +199,19 @@ impl AuditReport {
         lines.extend(self.needs_repair.then(|| ("repair", self.repair_advice())));
         lines.extend(self.enumeration.as_ref().map(|found| ("counted", enumeration(found))));
         if let Some(live) = &self.live {
-            let (jobs, coalitions, rate) = (live.jobs, live.coalitions, live.false_alarm_rate);
-            lines.push(("live", format!("evidence, not proof: {jobs} jobs, {coalitions} coalitions, false alarms at most {rate:e}")));
+            let jobs = counted(live.jobs, "job");
+            let coalitions = counted(live.coalitions, "coalition");
+            let alarms = format!("false alarms at most {:e}", live.false_alarm_rate);
+            lines.push(("live", format!("evidence, not proof: {jobs}, {coalitions}, {alarms}")));
             lines.extend(live.tests.iter().map(|test| {
                 let outcome = if test.passed { "passed" } else { "FAILED" };
                 (
                     "",
                     format!(
-                        "{}: {outcome} ({} checks, p ≤ {:.1e})",
-                        test.name, test.checks, test.p_value
+                        "{}: {outcome} ({}, p ≤ {:.1e})",
+                        test.name,
+                        counted(test.checks, "check"),
+                        test.p_value
                     ),
                 )
             }));
@@ -169,6 +223,7 @@ impl AuditReport {
             .join("\n")
     }
 
+    /// The verdict on one side, and how it was reached.
     fn side(&self, side: &SideFindings) -> String {
         let all = count(self.audit.coalitions);
         match (side.verdict, side.method, side.bad_count) {
@@ -211,6 +266,7 @@ impl AuditReport {
     }
 }
 
+/// What putting every value of the masks through the encoder showed.
 fn enumeration(found: &Enumeration) -> String {
     let inputs = if found.every_input {
         format!("all {} inputs", found.inputs)
@@ -219,7 +275,9 @@ fn enumeration(found: &Enumeration) -> String {
     };
     let outcome = match found.uneven.len() {
         0 => "every coalition saw each tuple of shares equally often".into(),
-        uneven => format!("{uneven} coalitions saw some tuples more often than others"),
+        uneven => {
+            format!("{} saw some tuples more often than others", counted(uneven, "coalition"))
+        }
     };
     format!(
         "all {} values of the masks through the encoder, for {inputs}: {outcome}",

@@ -42,7 +42,8 @@ pub(crate) fn merged(mut first: Value, second: Value) -> Value {
 
 fn partition_json(partition: Partition) -> Value {
     let (k, l) = partition.k_and_l();
-    json!({ "K": k, "L": l, "blocks": partition.grid() })
+    let m = l.map(|_| partition.grid()[1]);
+    json!({ "K": k, "M": m, "L": l, "blocks": partition.grid() })
 }
 
 fn scheme_json(scheme: &Scheme) -> Value {

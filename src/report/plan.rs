@@ -1,21 +1,44 @@
 //! A plan: the scheme, its table, and what it and its rivals cost.
 
 use sdmm_schemes::plan::{PlacingCost, Ranked, Ranking};
-use sdmm_schemes::proof::{DEFAULT_BUDGET, Findings, Verdict, quick_audit};
+use sdmm_schemes::proof::{DEFAULT_BUDGET, Findings, Verdict, budget_for, quick_audit};
 use sdmm_schemes::scheme::{Offline, Partition};
-use sdmm_schemes::tables::{DegreeTable, PaperFacts, Precomputation};
+use sdmm_schemes::tables::PaperFacts;
 use serde_json::{Value, json};
 
-use super::pictures::{Colour, terminal_table};
+use super::pictures::{Colour, Drawing, terminal_table};
 use super::{bytes, columns, merged, partition_json, points, scaled, scheme_json, seconds};
 
+/// What `sdmm plan` reports.
 #[derive(Clone, Debug)]
 pub(crate) struct PlanReport {
     pub plan: Ranking,
+    /// What an audit that takes only a moment found.
     audit: Findings,
+    /// The paper's results for these sizes, if they were asked for.
     pub paper: Option<PaperFacts>,
 }
 
+/// What the gate would say of the scheme.
+#[derive(Clone, Copy)]
+enum Standing {
+    Proved,
+    /// Its proof takes too long for a plan, but is within the budget of a job.
+    NotProvedYet,
+    PastBudget,
+    Undecodable,
+    Insecure,
+}
+
+/// Which phases of a job end sooner than a local product, from the least gain to the most.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Gain {
+    Nothing,
+    Online,
+    Overall,
+}
+
+/// One row of a ranking.
 pub(super) fn ranked_json(ranked: &Ranked) -> Value {
     let costs = json!({
         "family": ranked.family,
@@ -32,11 +55,38 @@ impl PlanReport {
         Self { audit: quick_audit(&plan.scheme), plan, paper: None }
     }
 
-    /// The table and how its sums are counted, if it is of the kind that is drawn.
-    pub fn drawn_table(&self) -> Option<(&DegreeTable, Precomputation)> {
+    /// The scheme's table, if it has one.
+    pub fn drawing(&self) -> Option<Drawing<'_>> {
         let scheme = &self.plan.scheme;
-        let is_outer = matches!(scheme.partition(), Partition::Outer { .. });
-        scheme.table().filter(|_| is_outer).map(|(table, _)| (table, scheme.offline().counted()))
+        let (table, _) = scheme.table()?;
+        Some(Drawing {
+            table,
+            partition: scheme.partition(),
+            precompute: scheme.offline().counted(),
+        })
+    }
+
+    fn standing(&self) -> Standing {
+        let budget = budget_for(self.plan.scheme.field().width(), DEFAULT_BUDGET);
+        match self.audit.verdict() {
+            Verdict::Insecure => Standing::Insecure,
+            _ if !self.audit.decodable => Standing::Undecodable,
+            Verdict::Secure => Standing::Proved,
+            Verdict::Unproven if self.audit.coalitions <= budget as f64 => Standing::NotProvedYet,
+            Verdict::Unproven => Standing::PastBudget,
+        }
+    }
+
+    /// What outsourcing gains on a local product that takes this long. A scheme that no job will
+    /// run gains nothing.
+    fn gain_on(&self, local_seconds: f64) -> Gain {
+        let cost = self.plan.ranking[0].cost;
+        match self.standing() {
+            Standing::Insecure | Standing::Undecodable | Standing::PastBudget => Gain::Nothing,
+            _ if cost.total_seconds() < local_seconds => Gain::Overall,
+            _ if cost.online_seconds < local_seconds => Gain::Online,
+            _ => Gain::Nothing,
+        }
     }
 
     pub fn json(&self) -> Value {
@@ -52,15 +102,21 @@ impl PlanReport {
                 "points": points(scheme),
             })
         });
+        let cost = ranking[0].cost;
+        let on_exact = self.gain_on(cost.local_seconds);
+        let on_floats = self.gain_on(cost.float_seconds);
         let rest = json!({
             "dealer_products": ranking[0].dealer_products,
             "lower_bound": scheme.lower_bound(),
             "verdict": self.audit.verdict(),
+            "decodable": self.audit.decodable,
             "shape": shape,
             "link_speed": link_speed,
-            "cost": ranking[0].cost,
-            "pays_online": ranking[0].cost.pays_online(),
-            "pays_overall": ranking[0].cost.pays_overall(),
+            "cost": cost,
+            "pays_online": on_exact >= Gain::Online,
+            "pays_overall": on_exact == Gain::Overall,
+            "pays_online_against_floats": on_floats >= Gain::Online,
+            "pays_overall_against_floats": on_floats == Gain::Overall,
             "ranking": ranking.iter().map(ranked_json).collect::<Vec<_>>(),
             "placed": placing,
         });
@@ -72,36 +128,42 @@ impl PlanReport {
         let scheme = &self.plan.scheme;
         let chain = self.plan.chain.map(|r| format!(", r={r}")).unwrap_or_default();
         let mut text = format!("scheme   {scheme}{chain}\nprivacy  {}", self.privacy());
-        if let Some((table, counted)) = self.drawn_table() {
-            let bound = scheme.lower_bound();
-            let gap = (scheme.workers() - scheme.spare()) as i64 - bound as i64;
-            text += &format!(
-                "\nbound    no integer table takes fewer than {bound} workers; the gap is {gap}"
-            );
-            text += &format!("\n\n{}", terminal_table(table, counted, colour));
+        if let Some(drawing) = self.drawing() {
+            // The paper's bound is for tables that leave the shared dimension whole.
+            if let Partition::Outer { .. } = drawing.partition {
+                let bound = scheme.lower_bound();
+                let gap = (scheme.workers() - scheme.spare()) as i64 - bound as i64;
+                text += &format!(
+                    "\nbound    no integer table takes fewer than {bound} workers; the gap is {gap}"
+                );
+            }
+            text += &format!("\n\n{}", terminal_table(drawing, colour));
         }
         let advice =
-            [self.trade(), Some(self.advice().into()), self.plan.placing.map(|x| self.placing(x))];
+            [self.trade(), Some(self.verdicts()), self.plan.placing.map(|x| self.placing(x))];
         let advice: Vec<String> = advice.into_iter().flatten().collect();
         let paper = self.paper.as_ref().map(|facts| format!("\n\n{facts}")).unwrap_or_default();
         format!("{text}\n\n{}\n\n{}{paper}", self.costs(), advice.join("\n"))
     }
 
+    /// What is known of the scheme's privacy, in words.
     fn privacy(&self) -> String {
-        let (t, coalitions) = (self.audit.coalition_size, self.audit.coalitions);
-        match self.audit.verdict() {
-            _ if !self.audit.decodable => "it cannot be decoded; see `sdmm audit`".into(),
-            Verdict::Secure => format!("proved for every coalition of {t}"),
-            Verdict::Insecure => "INSECURE; see `sdmm audit`".into(),
-            Verdict::Unproven if coalitions <= DEFAULT_BUDGET as f64 => {
+        let Findings { coalition_size, coalitions, .. } = self.audit;
+        match self.standing() {
+            Standing::Proved => format!("proved for every coalition of {coalition_size}"),
+            Standing::NotProvedYet => {
                 format!("not proved yet: each job first examines all {coalitions:.2e} coalitions")
             }
-            Verdict::Unproven => format!(
+            Standing::PastBudget => format!(
                 "unproven: {coalitions:.2e} coalitions are past the budget, so jobs will refuse it"
             ),
+            Standing::Undecodable => "it cannot be decoded; see `sdmm audit`".into(),
+            Standing::Insecure if self.audit.decodable => "INSECURE; see `sdmm audit`".into(),
+            Standing::Insecure => "INSECURE, and it cannot be decoded; see `sdmm audit`".into(),
         }
     }
 
+    /// The table of what the scheme, its rivals and a local product cost.
     fn costs(&self) -> String {
         let Ranking { shape, link_speed, ranking, .. } = &self.plan;
         let header = [
@@ -123,17 +185,18 @@ impl PlanReport {
                 row
             };
         let cost = ranking[0].cost;
-        let local = header.map(|column| match column {
-            "" => "multiplying locally".into(),
-            "user" => scaled(cost.local_work),
-            "online" => seconds(cost.local_seconds),
-            _ => String::new(),
-        });
-        let rows: Vec<Vec<String>> = [header.map(Into::into).into()]
-            .into_iter()
-            .chain(ranking.iter().map(row))
-            .chain([local.into()])
-            .collect();
+        let local = |name: &str, time| {
+            header.map(|column| match column {
+                "" => name.into(),
+                "user" => scaled(cost.local_work),
+                "online" => seconds(time),
+                _ => String::new(),
+            })
+        };
+        let mut rows: Vec<Vec<String>> = vec![header.map(Into::into).into()];
+        rows.extend(ranking.iter().map(row));
+        rows.push(local("multiplying locally", cost.local_seconds).into());
+        rows.push(local("the same in floats", cost.float_seconds).into());
         format!(
             "Modelled for {shape} on a {}bit/s link. The first row is the plan.\nWork is in \
              multiply-adds, and products are the dealer's, each the size of one worker's.\n{}",
@@ -158,8 +221,10 @@ impl PlanReport {
         (lines.len() > 1).then(|| format!("The best of each kind:\n{}", lines.join("\n")))
     }
 
+    /// What placing A would cost instead, and when that would pay.
     fn placing(&self, cost: PlacingCost) -> String {
         let verdict = match cost.pays_after {
+            Some(1) => "it pays after 1 product".into(),
             Some(count) => format!("it pays after {count} products"),
             None => "it never pays".into(),
         };
@@ -177,12 +242,36 @@ impl PlanReport {
         )
     }
 
-    fn advice(&self) -> &'static str {
+    /// Whether outsourcing pays, against an exact product and against a rounded one.
+    fn verdicts(&self) -> String {
+        let refusal = |why| format!("No job will run on this scheme, since {why}.");
+        let proviso = match self.standing() {
+            Standing::Proved => "",
+            Standing::NotProvedYet => {
+                "\nThat holds only if the proof succeeds, and leaves out its time."
+            }
+            Standing::PastBudget => {
+                return refusal("it cannot be proved within the default budget");
+            }
+            Standing::Undecodable => return refusal("it does not decode"),
+            Standing::Insecure => return refusal("it is not private"),
+        };
+        let verdict = |rival: &str, local_seconds| match self.gain_on(local_seconds) {
+            Gain::Overall => {
+                format!("Outsourcing pays against {rival}, even with the offline phase counted.")
+            }
+            Gain::Online => {
+                format!(
+                    "Outsourcing pays against {rival} only if the offline phase runs in idle time."
+                )
+            }
+            Gain::Nothing => {
+                format!("Outsourcing does not pay against {rival}: multiplying locally is faster.")
+            }
+        };
         let cost = self.plan.ranking[0].cost;
-        match (cost.pays_online(), cost.pays_overall()) {
-            (_, true) => "Outsourcing pays, even with the offline phase counted.",
-            (true, false) => "Outsourcing pays only if the offline phase runs in idle time.",
-            (false, false) => "Outsourcing does not pay here: multiplying locally is faster.",
-        }
+        let exact = verdict("sdmm's exact kernel", cost.local_seconds);
+        let rounded = verdict("plain floats", cost.float_seconds);
+        format!("{exact}\n{rounded}{proviso}")
     }
 }

@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 use super::plan::ranked_json;
 use super::{bytes, columns, merged, scheme_json, seconds};
 
-/// Of a row, or of its cost. The table leaves out the last two.
-const COLUMNS: [&str; 15] = [
+/// The columns of the CSV form, each a key of a row or of its cost. Programs may read them by
+/// position, so a new one goes last.
+const COLUMNS: [&str; 16] = [
     "K",
     "L",
     "T",
@@ -23,8 +24,10 @@ const COLUMNS: [&str; 15] = [
     "offline_seconds",
     "field",
     "error",
+    "M",
 ];
 
+/// The plans of a sweep, each as the JSON object that it is reported as.
 #[derive(Clone, Debug)]
 pub(crate) struct SweepReport(Vec<Value>);
 
@@ -32,6 +35,7 @@ fn cell<'a>(row: &'a Value, column: &str) -> &'a Value {
     row.get(column).unwrap_or(&row["cost"][column])
 }
 
+/// A value as it stands in a cell: without quotes, and empty if there is none.
 fn plain(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
@@ -49,10 +53,11 @@ impl SweepReport {
             }
             Err(error) => json!({
                 "K": request.k,
+                "M": request.m,
                 "L": request.l,
                 "T": request.fixed_colluders(),
                 "workers": null,
-                "spare": request.spare,
+                "spare": request.spares(),
                 "error": error.to_string(),
             }),
         };
@@ -72,8 +77,9 @@ impl SweepReport {
         COLUMNS.join(",") + "\n" + &self.0.iter().map(line).collect::<String>()
     }
 
+    /// A table for people, with M beside K, and each error after its row.
     pub fn text(&self) -> String {
-        let shown = &COLUMNS[..COLUMNS.len() - 2];
+        let shown = [&["K", "M"], &COLUMNS[1..COLUMNS.len() - 3]].concat();
         let show = |row, column: &str| match (cell(row, column).as_f64(), column) {
             (Some(count), "bytes_up" | "bytes_down") => bytes(count),
             (Some(time), "online_seconds" | "offline_seconds") => seconds(time),

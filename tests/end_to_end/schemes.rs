@@ -1,6 +1,7 @@
 //! Plans and audits of schemes that users write down.
 
 mod brute_force;
+mod grids;
 
 use serde_json::{Value, json};
 
@@ -200,4 +201,64 @@ fn bundles_of_every_recipe_still_decode() {
     folder.copy_in(&examples().join("../tests/data/store-v1"), "old");
     folder.ok("plan -K 4 -L 4 -T 4 -o scheme.toml");
     folder.multiplies("--store old --scheme scheme.toml");
+}
+
+#[test]
+fn a_scheme_that_no_job_will_run_never_pays() {
+    let folder = with_examples();
+    let sound = folder.read("f29.toml");
+    folder.write("collides.toml", sound.replace("[0, 3, 6]", "[0, 2, 6]"));
+    let pays = |flags: &str| {
+        let command = format!("plan {flags} --shape 30000x30000x30000");
+        let plan = folder.ok(&command);
+        assert_eq!(plan["pays_overall"], printed(&folder, &command).contains("Outsourcing pays"));
+        assert!(plan["pays_overall"] == true || plan["pays_online_against_floats"] == false);
+        plan["pays_online"] == true
+    };
+    assert!(pays("--scheme f29.toml"));
+    for flags in ["--scheme f31.toml", "--scheme collides.toml", "-K 4 -L 4 -T 11 --chain 2"] {
+        assert!(!pays(flags), "{flags}");
+    }
+
+    let between = folder.ok("plan --workers 26 -T 4");
+    assert!(between["pays_overall"] == true && between["pays_overall_against_floats"] == false);
+    let text = printed(&folder, "plan --workers 26 -T 4");
+    assert!(
+        text.contains("pays against sdmm's exact") && text.contains("not pay against plain floats")
+    );
+}
+
+#[test]
+fn an_audit_of_smaller_coalitions_saves_only_what_is_private_at_its_own_t() {
+    let folder = with_examples();
+    for (name, field) in [("f31", "41"), ("f29", "29")] {
+        folder.ok(&format!("audit --scheme {name}.toml -T 1 -o saved.toml"));
+        let saved = folder.ok("audit --scheme saved.toml");
+        assert_eq!((&saved["T"], &saved["field"]), (&json!(2), &json!(field)));
+    }
+    // One mask hides nothing from two workers, and no other points mend that.
+    folder.write("thin.toml", folder.read("matdot.toml").replace("\nT = 1", "\nT = 2"));
+    folder.ok("audit --scheme thin.toml -T 1 -o never.toml");
+    assert!(!folder.path("never.toml").exists());
+    assert!(printed(&folder, "audit --scheme thin.toml -T 1").contains("run this scheme at T=2"));
+}
+
+#[test]
+fn exponents_may_be_negative() {
+    let folder = Folder::new();
+    // The Fourier scheme for two parts and T = 1, as its paper writes it.
+    let fourier = "precompute = false\nblocks = [1, 2, 1]\n\
+        alpha_data = [0, 1]\nalpha_mask = [2]\nbeta_data = [0, -1]\nbeta_mask = [-3]\n";
+    for (more, workers) in
+        [("order = 4", 4), ("", 6), ("field = 1009\npoints = [1, 2, 3, 4, 5, 6]", 6)]
+    {
+        folder.write("fourier.toml", format!("{fourier}{more}"));
+        assert_eq!(folder.multiplies("--scheme fourier.toml")["workers"], workers);
+        folder.ok("audit --scheme fourier.toml -o copy.toml");
+        folder.multiplies("--scheme copy.toml");
+    }
+    folder.write("bad.toml", format!("{fourier}field = 1009\npoints = [1, 0, 3, 4, 5, 6]"));
+    folder.fails("audit --scheme bad.toml", 2, "line 8: `points` of worker 1 is 0");
+    folder.write("bad.toml", fourier.replace("-3", &i64::MIN.to_string()));
+    folder.fails("audit --scheme bad.toml", 2, "line 5: `beta_data` has an exponent");
 }

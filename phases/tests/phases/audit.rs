@@ -7,6 +7,7 @@ use sdmm_phases::audit::*;
 use sdmm_phases::numbers::{NumberMode, Operands};
 use sdmm_phases::offline::{Contents, InsecureFlaw, MaskSource};
 use sdmm_schemes::Side;
+use sdmm_schemes::build::repair;
 use sdmm_schemes::plan::{Family, Request};
 use sdmm_schemes::proof::*;
 use sdmm_schemes::scheme::Scheme;

@@ -41,13 +41,13 @@ fn random_jobs_equal_the_big_integer_product() {
             l: (family != Inner).then_some(l),
             chain: (family == Gasp && rng.r#gen()).then(|| rng.gen_range(1..=k.min(t))),
             no_precompute: rng.gen_bool(0.3) && family != StandIn,
-            spare: if family == Inner { 0 } else { [0, 0, 1, 2][rng.gen_range(0..4)] },
+            spare: (family != Inner).then(|| [0, 0, 1, 2][rng.gen_range(0..4)]),
             field: fields.split(' ').nth(rng.gen_range(0..10)).unwrap().parse().ok(),
             ..sizes(k, l, t)
         };
         let scheme = match plan(request.clone()) {
             Err(Error::Schemes(_))
-                if request.field.is_some() || family == Cyclic && request.spare > 0 =>
+                if request.field.is_some() || family == Cyclic && request.spares() > 0 =>
             {
                 continue;
             }
@@ -147,7 +147,8 @@ fn one_wrong_entry_fails_the_check_even_in_the_smallest_field() {
 
 #[test]
 fn any_spares_can_be_missing_and_no_more() {
-    let scheme = plan(Request { spare: 2, field: "101".parse().ok(), ..sizes(2, 2, 1) }).unwrap();
+    let scheme =
+        plan(Request { spare: Some(2), field: "101".parse().ok(), ..sizes(2, 2, 1) }).unwrap();
     let a = integers(2, 2, [1, 2, 3, 4]);
     let operands = Operands::new(&a, &a, NumberMode::Integer, None).unwrap();
     let inputs = operands.embed(scheme.field()).unwrap();

@@ -27,7 +27,8 @@ pub fn custom(
     exponents: [&[u64]; 4],
     points: impl IntoIterator<Item = u64>,
 ) -> Arc<Scheme> {
-    let [alpha_data, alpha_mask, beta_data, beta_mask] = exponents.map(Vec::from);
+    let [alpha_data, alpha_mask, beta_data, beta_mask] =
+        exponents.map(|list| list.iter().map(|&exponent| exponent as i64).collect());
     let spec = SchemeSpec {
         field: Some(Number(p.to_string())),
         precompute: Some(false),

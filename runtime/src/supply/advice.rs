@@ -85,14 +85,23 @@ impl BundleSearch<'_> {
 /// What is asked, with the rest as it was before: all of that first, and at last only T.
 fn repeating(asked: &Request, past: &DealtFor) -> [Request; 4] {
     let only_t = Request { t: Some(past.t), collusion: None, ..asked.clone() };
+    // The K of an inner partition counts parts of the shared dimension, which an M says anew.
+    let past_k = Some(past.k).filter(|_| past.l.is_some() || asked.m.is_none());
+    let k = asked.k.or(past_k);
+    let l = asked.l.or(past.l);
     let sized = Request {
-        k: asked.k.or(Some(past.k)),
-        l: asked.l.or(past.l),
-        spare: asked.spare.max(past.spare),
+        k,
+        m: asked.m.or(past.m.filter(|_| k == past_k && l == past.l)),
+        l,
+        spare: asked.spare.max(Some(past.spare)),
         no_precompute: asked.no_precompute || !past.precompute && !asked.must_precompute,
         ..only_t.clone()
     };
-    let family = if asked.family == Family::Auto { past.family } else { asked.family };
+    let family = match (asked.family, past.family) {
+        // The job's own K or L has ruled the grid out.
+        (Family::Auto, Family::Grid) if sized.m.is_none() => Family::Auto,
+        (Family::Auto, family) | (family, _) => family,
+    };
     let alike = Request { family, ..sized.clone() };
     [Request { field: asked.field.or(Some(past.field)), ..alike.clone() }, alike, sized, only_t]
 }

@@ -34,6 +34,9 @@ fn setting<'a>(note: &'a str, name: &str) -> Option<&'a str> {
 pub(super) struct DealtFor {
     pub shape: Shape,
     pub k: usize,
+    /// Only a grid has an M.
+    pub m: Option<usize>,
+    /// The inner partition has no L.
     pub l: Option<usize>,
     pub t: usize,
     pub spare: usize,
@@ -52,6 +55,7 @@ impl DealtFor {
         Self {
             shape,
             k,
+            m: Some(scheme.partition().grid()[1]).filter(|&m| m > 1 && l.is_some()),
             l,
             t: scheme.colluders(),
             spare: scheme.spare(),
@@ -67,6 +71,7 @@ impl DealtFor {
         let settings = [
             ("shape", Some(self.shape.to_string())),
             ("a_blocks", Some(self.k.to_string())),
+            ("inner_blocks", self.m.map(|m| m.to_string())),
             ("b_blocks", self.l.map(|l| l.to_string())),
             ("colluders", Some(self.t.to_string())),
             ("spare", (self.spare > 0).then(|| self.spare.to_string())),
@@ -90,6 +95,7 @@ impl DealtFor {
         Some(Self {
             shape: text("shape")?.parse().ok()?,
             k: number("a_blocks")?,
+            m: number("inner_blocks"),
             l: number("b_blocks"),
             t: number("colluders")?,
             spare: number("spare").unwrap_or(0),

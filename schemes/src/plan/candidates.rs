@@ -1,16 +1,22 @@
 //! The schemes that a request allows for one partition, before a field and points are chosen.
 
 use super::cost::Counts;
-use super::{Family, Request};
+use super::family::Family;
+use super::request::Request;
 use crate::Error;
 use crate::proof::{Coalitions, DEFAULT_BUDGET, budget_for};
 use crate::scheme::{
-    Blueprint, FieldChoice, MAX_WORKERS, Offline, Partition, Scheme, inner_workers,
+    Blueprint, FieldChoice, MAX_WORKERS, Offline, Partition, Scheme, dealer_products, inner_workers,
 };
 use crate::tables::{
-    CyclicLimits, DegreeTable, Sizes, cyclic_table, gasp, gasp_variants, integer_table,
+    ChainFamily, CyclicLimits, DegreeTable, Depth, GridSizes, Precomputation, Sizes, cyclic_grid,
+    cyclic_table, gasp, gasp_variants, integer_grid, integer_table,
 };
 
+/// The most variants of GASP_r that are kept for one partition.
+const MOST_VARIANTS: usize = 6;
+
+/// A scheme that the planner may choose, as far as it must be known to be ranked.
 #[derive(Clone, Debug)]
 pub(super) struct Candidate {
     pub family: Family,
@@ -18,11 +24,12 @@ pub(super) struct Candidate {
     pub counts: Counts,
     /// The r of a GASP_r table.
     pub chain: Option<usize>,
+    /// The inner partition has none.
     pub table: Option<DegreeTable>,
 }
 
 impl Candidate {
-    /// The coalitions that its proof must examine.
+    /// The coalitions that its proof must examine: none, if it has one by structure.
     pub fn proof_size(&self) -> f64 {
         match &self.table {
             Some(table) if !table.has_progression_masks() => {
@@ -31,15 +38,14 @@ impl Candidate {
             _ => 0.0,
         }
     }
+
+    /// The points that it takes: the workers', and the dealer's if that stands in.
+    fn points(&self) -> usize {
+        self.counts.workers + self.offline.dealer_points(self.counts.masks[0])
+    }
 }
 
-/// Whether to spend time on the cyclic search where it is optional.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Depth {
-    Quick,
-    Full,
-}
-
+/// Finds the candidates of one kind, that is, with one part for the dealer.
 #[derive(Clone, Copy)]
 pub(super) struct Finder<'a> {
     pub request: &'a Request,
@@ -48,27 +54,37 @@ pub(super) struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    /// From the fewest workers to the most.
+    /// The candidates for this partition, from the fewest workers to the most.
     pub fn candidates(&self, partition: Partition, t: usize, depth: Depth) -> Vec<Candidate> {
-        let offline = self.offline;
-        let mut found = match partition {
-            Partition::Inner { k } if offline != Offline::StandIn => {
-                let dealer_products = if offline == Offline::Products { t } else { 0 };
-                let workers = inner_workers(k, t, offline.precompute());
-                let counts = Counts { partition, masks: [t; 2], workers, dealer_products };
-                vec![Candidate { family: Family::Inner, offline, counts, chain: None, table: None }]
-            }
+        match partition {
+            Partition::Inner { k } => self.sorted(Vec::from_iter(self.inner(k, t))),
             Partition::Outer { k, l } if k * l + t <= MAX_WORKERS => {
-                self.tables(Sizes { k, l, t }, depth)
+                self.sorted(self.outer_tables(Sizes { k, l, t }, depth))
             }
-            _ => vec![],
+            Partition::Outer { .. } => vec![],
+            Partition::Grid { k, m, l } => self.grids(GridSizes { k, m, l, t }, MAX_WORKERS, depth),
+        }
+    }
+
+    /// The grids of these sizes, from the fewest workers to the most. No time is spent on a search
+    /// for one with more than `most_workers`.
+    pub fn grids(&self, sizes: GridSizes, most_workers: usize, depth: Depth) -> Vec<Candidate> {
+        let GridSizes { k, m, l, t } = sizes;
+        let precompute = self.offline.counted();
+        if sizes.fewest_workers(precompute) > MAX_WORKERS {
+            return vec![];
+        }
+        let candidate = |table| self.candidate(Family::Grid, Partition::Grid { k, m, l }, table);
+        let integer = candidate(integer_grid(sizes, precompute));
+        // An integer table suits every field, so a cyclic one must do better.
+        let most_points = (most_workers + self.offline.dealer_points(t)).min(integer.points() - 1);
+        let limits = CyclicLimits {
+            max_workers: most_points.min(MAX_WORKERS).saturating_sub(self.request.spares()),
+            spare: self.request.spares(),
+            order_allowed: &|order| self.field.allows_order(order),
         };
-        found
-            .retain(|candidate| candidate.counts.workers + offline.dealer_points(t) <= MAX_WORKERS);
-        found.sort_by_key(|found| {
-            (found.counts.workers, found.proof_size() > 0.0, found.counts.dealer_products)
-        });
-        found
+        let cyclic = cyclic_grid(sizes, precompute, &limits, depth).map(candidate);
+        self.sorted(cyclic.filter(has_enough_roots).into_iter().chain([integer]).collect())
     }
 
     /// The most coalitions that the gate examines by default, in this field.
@@ -76,72 +92,88 @@ impl Finder<'_> {
         budget_for(self.field.words_per_element(), DEFAULT_BUDGET) as f64
     }
 
-    fn tables(&self, sizes: Sizes, depth: Depth) -> Vec<Candidate> {
-        let Request { family, chain, spare, .. } = *self.request;
-        let (offline, precompute) = (self.offline, self.offline.counted());
-        let Sizes { k, l, t } = sizes;
-        let candidate = |family, chain, table: DegreeTable| {
-            let points =
-                table.workers_with_spares(precompute, spare, self.field.words_per_element());
-            let workers = points - offline.dealer_points(t);
-            let (family, dealer_products) = match offline {
-                Offline::Products => (family, table.dealer_products().min(workers)),
-                Offline::StandIn => (Family::StandIn, t),
-                Offline::Nothing => (family, 0),
-            };
-            let partition = Partition::Outer { k, l };
-            let counts = Counts { partition, masks: [t; 2], workers, dealer_products };
-            Candidate { family, offline, counts, chain, table: Some(table) }
+    /// Chooses a field and points for the candidate.
+    pub fn realise(&self, candidate: &Candidate) -> Result<Scheme, Error> {
+        let Candidate { family, offline, counts, .. } = *candidate;
+        let Counts { partition, masks: [t, _], .. } = counts;
+        let Some(table) = candidate.table.clone() else {
+            return Scheme::inner(partition.k_and_l().0, t, offline.precompute(), self.field);
         };
-        if let Some(r) = chain {
-            return (r <= k.min(t))
-                .then(|| candidate(Family::Gasp, chain, gasp(sizes, r)))
-                .into_iter()
-                .collect();
+        let family = family.name().into();
+        let blueprint =
+            Blueprint { family, table, partition, offline, spare: self.request.spares() };
+        blueprint.with_good_points(self.field)
+    }
+
+    /// Drops those that are too large. Ties go to a proof by structure, then to the lighter dealer.
+    fn sorted(&self, mut found: Vec<Candidate>) -> Vec<Candidate> {
+        found.retain(|candidate| candidate.points() <= MAX_WORKERS);
+        found.sort_by_key(|found| {
+            (found.counts.workers, found.proof_size() > 0.0, found.counts.dealer_products)
+        });
+        found
+    }
+
+    fn inner(&self, k: usize, t: usize) -> Option<Candidate> {
+        let offline = self.offline;
+        let counts = Counts {
+            partition: Partition::Inner { k },
+            masks: [t; 2],
+            workers: inner_workers(k, t, offline.precompute()),
+            dealer_products: if offline == Offline::Products { t } else { 0 },
+        };
+        let candidate =
+            Candidate { family: Family::Inner, offline, counts, chain: None, table: None };
+        (offline != Offline::StandIn).then_some(candidate)
+    }
+
+    /// Counts what this table takes, with the spares that are asked for.
+    fn candidate(&self, family: Family, partition: Partition, table: DegreeTable) -> Candidate {
+        let offline = self.offline;
+        let t = table.sizes().t;
+        let words = self.field.words_per_element();
+        let points = table.workers_with_spares(offline.counted(), self.request.spares(), words);
+        let workers = points - offline.dealer_points(t);
+        let dealer_products = match offline {
+            Offline::Products => dealer_products(&table, partition).min(workers),
+            Offline::StandIn => t,
+            Offline::Nothing => 0,
+        };
+        Candidate {
+            family: if offline == Offline::StandIn { Family::StandIn } else { family },
+            offline,
+            counts: Counts { partition, masks: [t; 2], workers, dealer_products },
+            chain: None,
+            table: Some(table),
         }
-        let cyclic = |max_workers| {
-            let limits = CyclicLimits {
-                max_workers,
-                spare,
-                order_allowed: &|order| self.field.allows_order(order),
-            };
-            let table = cyclic_table(sizes, precompute, &limits)?;
-            let points = table.order.unwrap_or(0) as usize;
-            Some(candidate(Family::Cyclic, None, table))
-                .filter(|found| found.counts.workers + offline.dealer_points(t) <= points)
-        };
-        let integer = || candidate(Family::Integer, None, integer_table(sizes, precompute));
-        let gasps = |label, keep: &dyn Fn(usize, usize) -> bool| -> Vec<Candidate> {
-            let variants = gasp_variants(sizes, precompute).into_iter();
-            let kept = variants
-                .filter(|variant| keep(variant.chain, t.min(if variant.swapped { l } else { k })));
-            kept.take(6)
-                .map(|variant| candidate(label, Some(variant.chain), variant.table))
-                .collect()
-        };
+    }
+
+    /// The same for a table that leaves the shared dimension whole.
+    fn outer(&self, family: Family, table: DegreeTable) -> Candidate {
+        let Sizes { k, l, .. } = table.sizes();
+        self.candidate(family, Partition::Outer { k, l }, table)
+    }
+
+    /// The tables of the family that is asked for.
+    fn outer_tables(&self, sizes: Sizes, depth: Depth) -> Vec<Candidate> {
+        let Request { family, chain, .. } = *self.request;
+        if let Some(r) = chain {
+            let table = (r <= sizes.k.min(sizes.t)).then(|| gasp(sizes, r));
+            return Vec::from_iter(
+                table.map(|it| Candidate { chain, ..self.outer(Family::Gasp, it) }),
+            );
+        }
         let mut found = match family {
-            Family::Gasp => gasps(family, &|_, _| true),
-            Family::GaspSmall => gasps(family, &|r, _| r == 1),
-            Family::GaspBig => gasps(family, &|r, longest| r == longest),
-            Family::Integer => vec![integer()],
-            Family::Cyclic => cyclic(MAX_WORKERS).into_iter().collect(),
-            Family::Inner => vec![],
-            Family::Auto | Family::StandIn => {
-                let mut found = gasps(Family::Gasp, &|_, _| true);
-                found.retain(|found| found.proof_size() <= self.provable());
-                found.push(integer());
-                // Its exponents have the fewest gaps, which many spares must fill.
-                found.extend(gasps(Family::Gasp, &|r, longest| r == longest && spare > 0));
-                let fewest = found
-                    .iter()
-                    .map(|found| found.counts.workers + offline.dealer_points(t) - spare)
-                    .min()
-                    .unwrap_or(MAX_WORKERS);
-                found.extend(
-                    (depth == Depth::Full).then(|| cyclic(fewest.min(MAX_WORKERS) - 1)).flatten(),
-                );
-                return found;
+            Family::Auto | Family::StandIn => return self.of_every_family(sizes, depth),
+            Family::Gasp | Family::GaspSmall | Family::GaspBig => self.gasps(family, family, sizes),
+            Family::GaspRs => vec![self.chained(ChainFamily::GaspRs, sizes)],
+            Family::DogRs => vec![self.chained(ChainFamily::DogRs, sizes)],
+            Family::Integer => vec![self.integer(sizes)],
+            // A grid with M = 1 is a cyclic table.
+            Family::Cyclic | Family::Grid => {
+                Vec::from_iter(self.cyclic(family, sizes, MAX_WORKERS))
             }
+            Family::Inner => vec![],
         };
         // A named family means its best table, never a worse one that a small field happens to allow.
         let fewest = found.iter().map(|found| found.counts.workers).min();
@@ -149,17 +181,77 @@ impl Finder<'_> {
         found
     }
 
-    pub fn realise(&self, candidate: &Candidate) -> Result<Scheme, Error> {
-        let &Candidate { family, offline, counts: Counts { partition, masks, .. }, .. } = candidate;
-        let Some(table) = candidate.table.clone() else {
-            return Scheme::inner(
-                partition.k_and_l().0,
-                masks[0],
-                offline.precompute(),
-                self.field,
-            );
+    /// The best tables that can be proved private. Those that cost a search or a long proof, or
+    /// narrow the choice of primes, are kept only if they save a worker.
+    fn of_every_family(&self, sizes: Sizes, depth: Depth) -> Vec<Candidate> {
+        let spare = self.request.spares();
+        let mut found = self.gasps(Family::Gasp, Family::Gasp, sizes);
+        found.retain(|found| found.proof_size() <= self.provable());
+        found.push(self.integer(sizes));
+        if spare > 0 {
+            // Its exponents have the fewest gaps, which many spares must fill.
+            found.extend(self.gasps(Family::GaspBig, Family::Gasp, sizes));
+        }
+        let fewest_points = |found: &[Candidate]| {
+            found.iter().map(Candidate::points).min().expect("there is an integer table")
         };
-        let (family, spare) = (family.name().into(), self.request.spare);
-        Blueprint { family, table, partition, offline, spare }.with_good_points(self.field)
+        if depth == Depth::Full {
+            let to_beat = (fewest_points(&found) - spare).min(MAX_WORKERS);
+            found.extend(self.cyclic(Family::Cyclic, sizes, to_beat - 1));
+        }
+        if self.offline.counted() == Precomputation::Without {
+            for family in [ChainFamily::GaspRs, ChainFamily::DogRs] {
+                let chained = self.chained(family, sizes);
+                if chained.points() < fewest_points(&found)
+                    && chained.proof_size() <= self.provable()
+                {
+                    found.push(chained);
+                }
+            }
+        }
+        found
     }
+
+    /// The best variants of GASP_r that belong to `family`, under the name of `label`.
+    fn gasps(&self, family: Family, label: Family, sizes: Sizes) -> Vec<Candidate> {
+        let mut variants = gasp_variants(sizes, self.offline.counted());
+        variants.retain(|variant| match family {
+            Family::GaspSmall => variant.chain == 1,
+            Family::GaspBig => {
+                variant.chain == sizes.t.min(if variant.swapped { sizes.l } else { sizes.k })
+            }
+            _ => true,
+        });
+        let best = variants.into_iter().take(MOST_VARIANTS);
+        best.map(|it| Candidate { chain: Some(it.chain), ..self.outer(label, it.table) }).collect()
+    }
+
+    fn chained(&self, family: ChainFamily, sizes: Sizes) -> Candidate {
+        let is_provable = |points: usize| {
+            let workers = points + self.request.spares() - self.offline.dealer_points(sizes.t);
+            Coalitions::new(workers, sizes.t).count() <= self.provable()
+        };
+        let label = if family == ChainFamily::DogRs { Family::DogRs } else { Family::GaspRs };
+        self.outer(label, family.best(sizes, self.offline.counted(), &is_provable))
+    }
+
+    fn integer(&self, sizes: Sizes) -> Candidate {
+        self.outer(Family::Integer, integer_table(sizes, self.offline.counted()))
+    }
+
+    fn cyclic(&self, label: Family, sizes: Sizes, max_workers: usize) -> Option<Candidate> {
+        let limits = CyclicLimits {
+            max_workers,
+            spare: self.request.spares(),
+            order_allowed: &|order| self.field.allows_order(order),
+        };
+        let table = cyclic_table(sizes, self.offline.counted(), &limits)?;
+        Some(self.outer(label, table)).filter(has_enough_roots)
+    }
+}
+
+/// Whether a cyclic table has a root of unity for each point, which many spares can prevent.
+fn has_enough_roots(candidate: &Candidate) -> bool {
+    let order = candidate.table.as_ref().and_then(|table| table.order);
+    order.is_some_and(|order| candidate.points() as u64 <= order)
 }

@@ -1,14 +1,13 @@
 //! Why a request makes no sense, or cannot be met. No cure lowers T.
 
-use super::Request;
-use super::request::FAMILIES;
+use super::family::Family;
 use crate::problem::{Blame, Problem, Terms};
-use crate::scheme::MAX_WORKERS;
-use crate::tables::Sizes;
+use crate::scheme::{MAX_WORKERS, Partition};
 
+/// Why the planner has no scheme for a request. Options go by their Python names.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum PlanError {
-    #[error("`{0}` is not a family; use one of {names}", names = FAMILIES.map(|f| f.1).join(", "))]
+    #[error("`{0}` is not a family; use one of {names}", names = Family::ALL.map(Family::name).join(", "))]
     UnknownFamily(String),
     #[error("{what} is {size}; it must be from 1 to {MAX_WORKERS}")]
     OutOfRange { what: &'static str, size: usize },
@@ -34,7 +33,11 @@ pub enum PlanError {
     #[error("the scheme asked for has precomputation, and precomputation is turned off")]
     PrecomputationRefused,
     #[error("the inner partition takes K alone")]
-    InnerWithL,
+    InnerTakesK { option: &'static str },
+    #[error("the family {} leaves the shared dimension whole, so its M is 1", .0.name())]
+    GridOutsideFamily(Family),
+    #[error("only GASP_r has chains, and it leaves the shared dimension whole")]
+    GridWithChain,
     #[error("the inner partition needs every answer, so it has no spare workers")]
     InnerWithSpares,
     #[error("only GASP_r has chains")]
@@ -47,30 +50,18 @@ pub enum PlanError {
         "no scheme of this kind tolerates a collusion of {0} on {MAX_WORKERS} workers or fewer"
     )]
     ShareOutOfReach(f64),
-    #[error("{workers} workers are too few for this scheme at T={t}")]
+    #[error("{workers} {} too few for this scheme at T={t}", if *workers == 1 { "worker is" } else { "workers are" })]
     TooFewWorkers { workers: usize, t: usize, needed: usize, is_cluster: bool, precomputes: bool },
     #[error("no cyclic table was found that suits this field and these spares")]
     NoCyclicTable,
-    #[error("K={}, L={} and T={} need more than the limit of {MAX_WORKERS} workers", .0.k, .0.l, .0.t)]
-    TooLarge(Sizes),
+    #[error("{} and T={t} need more than the limit of {MAX_WORKERS} workers", partition.to_string().replace(' ', ", "))]
+    TooLarge { partition: Partition, t: usize },
     #[error("a placed matrix has one scheme, which cuts it into K row blocks")]
     NotForPlacing { option: &'static str },
     #[error(
         "the narrowest field depends on the numbers, and bundles are dealt before those are known"
     )]
     FitWithoutNumbers,
-}
-
-impl PlanError {
-    pub(super) fn too_few_workers(
-        request: &Request,
-        workers: usize,
-        t: usize,
-        needed: usize,
-    ) -> Self {
-        let is_cluster = request.pool.is_some_and(|pool| pool.size < needed);
-        Self::TooFewWorkers { workers, t, needed, is_cluster, precomputes: !request.no_precompute }
-    }
 }
 
 impl Problem for PlanError {
@@ -88,12 +79,23 @@ impl Problem for PlanError {
             Self::MajorityWithoutPrecomputation | Self::PrecomputationRefused => {
                 format!("drop {}", terms.setting("precompute", &false))
             }
-            Self::InnerWithL => format!("drop {}", option("b_blocks")),
+            Self::GridOutsideFamily(_) => {
+                format!(
+                    "drop {}, or use {}",
+                    option("inner_blocks"),
+                    terms.setting("family", &"grid")
+                )
+            }
+            Self::GridWithChain => format!("drop {}", option("chain")),
             Self::InnerWithSpares => format!("drop {}, or use {}", option("spare"), any_family()),
             Self::ChainOutsideGasp => {
                 format!("use {} with {}", option("chain"), terms.setting("family", &"gasp"))
             }
-            Self::ShareOutOfReach(_) | Self::TooLarge(_) => {
+            Self::TooLarge { partition: Partition::Grid { .. }, .. } => {
+                let [k, m, l] = ["a_blocks", "inner_blocks", "b_blocks"].map(option);
+                format!("use a smaller {k}, {m} and {l}")
+            }
+            Self::ShareOutOfReach(_) | Self::TooLarge { .. } => {
                 format!("use a smaller {} and {}", option("a_blocks"), option("b_blocks"))
             }
             Self::TooFewWorkers { needed, is_cluster, precomputes, .. } => {
@@ -107,7 +109,9 @@ impl Problem for PlanError {
             Self::NoCyclicTable => {
                 format!("leave {} on auto, or use {}", option("field"), any_family())
             }
-            Self::NotForPlacing { option: name } => format!("drop {}", option(name)),
+            Self::InnerTakesK { option: name } | Self::NotForPlacing { option: name } => {
+                format!("drop {}", option(name))
+            }
             Self::FitWithoutNumbers => {
                 format!("give {} the prime that a job on such numbers reports", option("field"))
             }

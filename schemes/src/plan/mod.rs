@@ -3,27 +3,32 @@
 mod candidates;
 mod cost;
 mod error;
+mod family;
 mod placed;
 mod request;
 mod search;
+mod shortlist;
 
 use std::sync::Arc;
 
 use crate::scheme::{FieldChoice, Offline, Partition, Scheme};
 use crate::{Error, Shape};
-use candidates::{Candidate, Finder};
+use candidates::Candidate;
 pub use cost::{Cost, DEFAULT_LINK_SPEED};
 use cost::{Counts, Model};
 pub use error::PlanError;
+pub use family::Family;
 pub use placed::{PlacingCost, placed};
-pub use request::{Dealing, Family, Pool, Request};
-use search::{Search, Survey};
+pub use request::{Dealing, Pool, Request};
+use search::Search;
+use shortlist::Survey;
 
 /// The shape that schemes are ranked for when none is given.
 pub const ASSUMED_SHAPE: Shape = Shape { m: 4096, n: 4096, p: 4096 };
-/// Beside the best of each kind.
+/// The most runners-up in a ranking, not counting the best of each kind.
 const MOST_ALTERNATIVES: usize = 5;
 
+/// One row of a ranking: a scheme in outline, and what a job on it costs.
 #[derive(Clone, Debug)]
 pub struct Ranked {
     pub family: String,
@@ -37,8 +42,8 @@ pub struct Ranked {
 impl Ranked {
     fn new(family: &str, offline: Offline, counts: Counts, model: &Model) -> Self {
         let Counts { partition, workers, dealer_products, .. } = counts;
-        let (family, cost) = (family.into(), model.cost(counts));
-        Self { family, partition, offline, workers, dealer_products, cost }
+        let cost = model.cost(counts);
+        Self { family: family.into(), partition, offline, workers, dealer_products, cost }
     }
 }
 
@@ -48,11 +53,13 @@ pub struct Ranking {
     pub scheme: Arc<Scheme>,
     /// The r of a GASP_r table.
     pub chain: Option<usize>,
+    /// The job that the costs are for.
     pub shape: Shape,
+    /// The link that they assume, in bits a second.
     pub link_speed: f64,
     /// The scheme itself, then the runners-up, with the best of each kind among them.
     pub ranking: Vec<Ranked>,
-    /// Of placing A instead, where the workers allow that.
+    /// What placing A instead would cost, where the workers allow that.
     pub placing: Option<PlacingCost>,
 }
 
@@ -83,6 +90,7 @@ impl Choice {
         }
     }
 
+    /// Refuses a request that can be met only once the numbers are known.
     fn check_without_numbers(&self) -> Result<(), PlanError> {
         match self {
             Self::Planned(Request { fit_field: true, dealing: Dealing::Ahead, .. }) => {
@@ -103,6 +111,7 @@ impl Choice {
         }
     }
 
+    /// The scheme and its rivals for a job of this shape, or else of [`ASSUMED_SHAPE`].
     pub fn plan(&self, shape: Option<Shape>) -> Result<Ranking, Error> {
         self.check_without_numbers()?;
         let shape = shape.unwrap_or(ASSUMED_SHAPE);
@@ -129,6 +138,7 @@ impl Ranking {
         }
     }
 
+    /// Lists a rival if it is the first of its kind, or else if it is new and there is room.
     fn add(&mut self, rival: &Candidate, model: &Model) {
         let Counts { partition, workers, .. } = rival.counts;
         let mut of_its_kind = self.ranking.iter().filter(|other| other.offline == rival.offline);
@@ -139,27 +149,21 @@ impl Ranking {
     }
 }
 
-fn search(request: &Request, field: FieldChoice, shape: Shape, survey: Survey) -> Search<'_> {
-    // Fitting changes the field of a job, and not its scheme.
-    let is_fitted = request.fit_field && field.words_per_element() == 1;
-    let model = Model::new(request, if is_fitted { FieldChoice::AUTO } else { field }, shape);
-    Search { finder: Finder { request, field, offline: request.offline() }, model, survey }
-}
-
 /// The best scheme in a field of this choice, whatever field the request names.
 pub fn choose(request: &Request, field: FieldChoice, shape: Shape) -> Result<Arc<Scheme>, Error> {
     request.check()?;
-    let search = search(request, field, shape, Survey::Best);
-    match search.finder.realise(&search.ranked()?[0]) {
+    let search = Search::new(request, field, shape);
+    match search.finder.realise(&search.ranked(Survey::Best)?[0]) {
         Ok(scheme) => Ok(Arc::new(scheme)),
         Err(_) => rank(request, field, shape).map(|ranking| ranking.scheme),
     }
 }
 
+/// The best scheme that has good points in a field of this choice, and its rivals.
 fn rank(request: &Request, field: FieldChoice, shape: Shape) -> Result<Ranking, Error> {
     request.check()?;
-    let search = search(request, field, shape, Survey::Rivals);
-    let ranked = search.ranked()?;
+    let search = Search::new(request, field, shape);
+    let ranked = search.ranked(Survey::Rivals)?;
     let mut first_problem = None;
     for (index, candidate) in ranked.iter().enumerate() {
         match search.finder.realise(candidate) {

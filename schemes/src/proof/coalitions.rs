@@ -1,5 +1,6 @@
 //! Sets of workers of one size.
 
+/// All the sets of `size` among `workers` workers.
 #[derive(Clone, Copy)]
 pub struct Coalitions {
     workers: usize,
@@ -11,7 +12,7 @@ impl Coalitions {
         Self { workers, size }
     }
 
-    /// Exact while below 2^53 / workers, and at most the largest float.
+    /// How many there are: exact while below 2^53 / workers, and at most the largest float.
     pub fn count(self) -> f64 {
         let Some(left_out) = self.workers.checked_sub(self.size) else { return 0.0 };
         let steps = 0..self.size.min(left_out);
@@ -20,7 +21,7 @@ impl Coalitions {
             .min(f64::MAX)
     }
 
-    /// In lexicographic order.
+    /// Each of them, in lexicographic order.
     pub fn iter(self) -> impl Iterator<Item = Vec<usize>> {
         let Self { workers, size } = self;
         std::iter::successors(

@@ -4,13 +4,16 @@ use std::collections::{HashMap, HashSet};
 
 use sdmm_algebra::Echelon;
 
+use super::coalitions::Coalitions;
 use super::leakage::Code;
+use super::options::AuditOptions;
+use super::rehearsal;
 use super::scan::{self, Goal};
 use super::structure::{self, Structure};
-use super::{AuditOptions, Coalitions, rehearsal};
 use crate::scheme::{Decoding, Offline, Scheme};
 use crate::tables::DegreeTable;
 
+/// The fault of a scheme that fails its rehearsal.
 const MISMATCH: &str = "the matrices that encode do not match those that decode";
 
 /// How many whole numbers lie from the first of these ascending exponents to the last.
@@ -21,8 +24,10 @@ pub(crate) fn span(exponents: &[u64]) -> usize {
 
 /// Why the scheme cannot be decoded, if it cannot.
 pub(super) fn fault(scheme: &Scheme, options: &AuditOptions) -> Option<String> {
-    let (linear, spare) = (scheme.linear(), scheme.spare());
-    let (workers, unknowns) = (linear.system.rows(), linear.system.cols());
+    let linear = scheme.linear();
+    let spare = scheme.spare();
+    let workers = linear.system.rows();
+    let unknowns = linear.system.cols();
     let mut any_will_do = spare == 0;
     if let Some((table, points)) = scheme.table() {
         if let Some(collision) = collision(scheme, table) {
@@ -61,12 +66,15 @@ pub(super) fn fault(scheme: &Scheme, options: &AuditOptions) -> Option<String> {
     })
 }
 
-/// A term of the product must share its exponent with nothing but other terms of the same block.
-pub(super) fn collision(scheme: &Scheme, table: &DegreeTable) -> Option<String> {
-    let (partition, noise) = (scheme.partition(), table.noise_sums(scheme.offline().counted()));
+/// The first term of the product that shares its exponent with anything but other terms of the same
+/// block, as a fault.
+pub(crate) fn collision(scheme: &Scheme, table: &DegreeTable) -> Option<String> {
+    let partition = scheme.partition();
+    let noise = table.noise_sums(scheme.offline().counted());
     let mut owners = HashMap::new();
     table.sums(&table.alpha_data, &table.beta_data).enumerate().find_map(|(index, sum)| {
-        let (a, b) = (index / table.beta_data.len(), index % table.beta_data.len());
+        let a = index / table.beta_data.len();
+        let b = index % table.beta_data.len();
         let output = partition.output_of(a, b);
         let is_shared = *owners.entry(sum).or_insert(output) != output;
         (is_shared || output.is_some() && noise.binary_search(&sum).is_ok()).then(|| {
@@ -77,15 +85,17 @@ pub(super) fn collision(scheme: &Scheme, table: &DegreeTable) -> Option<String> 
     })
 }
 
-/// Answers can be done without when relations cancel their weights. That is the question of privacy
-/// again, with the relations as the masks and the weights as the data that must not show.
+/// Why some `spare` answers cannot be done without, if so. They can be when relations cancel their
+/// weights. That is the question of privacy again, with the relations as the masks and the weights
+/// as the data that must not show.
 fn spare_fault(decoding: &Decoding, spare: usize, options: &AuditOptions) -> Option<String> {
-    let (relations, weights) = (decoding.relations.transposed(), decoding.weights.transposed());
+    let relations = decoding.relations.transposed();
+    let weights = decoding.weights.transposed();
     let budget = scan::budget_for(weights.field().width(), options.budget);
     let sets = Coalitions::new(weights.rows(), spare).count();
     let unchecked = || {
         format!(
-            "the {sets:.3e} ways to lose {spare} workers are too many to check; use fewer spares"
+            "the {sets:.3e} ways to lose {spare} of the workers are too many to check; use fewer spares"
         )
     };
     let needed = |workers: &[usize]| {

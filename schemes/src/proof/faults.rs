@@ -13,6 +13,7 @@ fn first_repeat<T: Eq + Hash>(items: impl Iterator<Item = T>) -> Option<(usize, 
         .find_map(|(index, item)| seen.insert(item, index).map(|earlier| (earlier, index)))
 }
 
+/// Each kind of mistake that the scheme has, at its first occurrence.
 pub(super) fn of(scheme: &Scheme) -> Vec<String> {
     let Some((table, points)) = scheme.table() else { return vec![] };
     let mut faults = Vec::new();

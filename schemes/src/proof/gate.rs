@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{AuditOptions, DEFAULT_BUDGET, Effort, Verdict, examine};
+use super::examination::{Effort, examine};
+use super::findings::Verdict;
+use super::options::{AuditOptions, DEFAULT_BUDGET};
 use crate::problem::{Blame, Problem, Terms};
 use crate::scheme::Scheme;
 use crate::{Error, Side};
@@ -10,9 +12,9 @@ use crate::{Error, Side};
 /// What a job demands of its scheme.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gate {
-    Prove {
-        budget: u64,
-    },
+    /// That it decodes, and is proved private by examining at most `budget` coalitions on each
+    /// side.
+    Prove { budget: u64 },
     /// Only that it decodes.
     InsecureSkipProof,
 }
@@ -33,6 +35,7 @@ impl Cleared {
     }
 }
 
+/// A scheme that did not pass the gate.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("the scheme ({scheme}) is refused, because {ground}")]
 pub struct Refusal {
@@ -40,6 +43,7 @@ pub struct Refusal {
     pub ground: Ground,
 }
 
+/// Why a scheme was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Ground {
     #[error("it is insecure: the shares of {side} that workers {workers:?} get are not uniform")]
@@ -70,6 +74,7 @@ impl Problem for Refusal {
     }
 }
 
+/// Lets the scheme through if it meets the demand. This is the only way to get a [`Cleared`].
 pub fn clear(scheme: Arc<Scheme>, gate: Gate) -> Result<Cleared, Error> {
     let (budget, must_prove) = match gate {
         Gate::Prove { budget } => (budget, true),

@@ -10,14 +10,15 @@ use sdmm_algebra::{Echelon, Matrix, Scalar};
 use super::structure::{self, Structure};
 use crate::scheme::beside;
 
-/// Of the auditor's budget, since a step here costs more than a coalition of the privacy scan.
+/// The auditor's budget is divided by this, since a step here costs more than a coalition of the
+/// privacy scan.
 const BUDGET_SHARE: u64 = 16;
 /// The most elements that the stack of eliminated rows may hold.
 const MOST_ELEMENTS: usize = 1 << 22;
 /// What a step costs beside its multiplications.
 const OVERHEAD: usize = 8;
 
-/// For one side.
+/// How many independent combinations of one side's blocks coalitions learn.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Leakage {
     /// The most that any coalition found learns, for each size from 1 on.
@@ -28,6 +29,7 @@ pub struct Leakage {
     pub(super) smallest: Option<Vec<usize>>,
 }
 
+/// One side's encoder, with a row for each worker, and what is already known of it.
 pub(super) struct Code<'a> {
     pub masks: &'a Matrix,
     pub data: &'a Matrix,
@@ -37,11 +39,13 @@ pub(super) struct Code<'a> {
     pub is_decodable: bool,
 }
 
-/// These workers' masks have this rank, and they learn so many combinations.
+/// What one set of workers learns.
 struct Find {
+    /// The rank of their masks.
     rank: usize,
+    /// The independent combinations of blocks that they can free of masks.
     learned: usize,
-    /// As few of them as learn one.
+    /// As few of them as learn one combination.
     core: Vec<usize>,
 }
 
@@ -51,11 +55,13 @@ impl Code<'_> {
         let others = (0..workers.len()).filter(|at| spanning.binary_search(at).is_err());
         let order: Vec<_> = spanning.iter().copied().chain(others).map(|at| workers[at]).collect();
         let rows = beside(&self.masks.select_rows(&order), &self.data.select_rows(&order));
-        let (rank, basis) = (spanning.len(), Echelon::new(&rows).basis());
+        let rank = spanning.len();
+        let basis = Echelon::new(&rows).basis();
         let core = basis.iter().take(rank + 1).map(|&at| order[at]).collect();
         Find { rank, learned: basis.len() - rank, core }
     }
 
+    /// Whether these workers can free any combination of blocks of its masks.
     pub fn learns_anything(&self, workers: &[usize]) -> bool {
         self.examine(workers).learned > 0
     }
@@ -65,9 +71,11 @@ impl Code<'_> {
         self.examine(&Vec::from_iter(0..self.masks.rows())).core
     }
 
-    /// For sizes up to `largest`. A `suspect` coalition counts even if the search never gets to it.
+    /// The leakage for sizes up to `largest`. A `suspect` coalition counts even if the search never
+    /// gets to it.
     pub fn leakage(&self, largest: usize, suspect: Option<&[usize]>, budget: u64) -> Leakage {
-        let (workers, cols) = (self.masks.rows(), self.masks.cols());
+        let workers = self.masks.rows();
+        let cols = self.masks.cols();
         let full = cols.min(workers);
         let is_mds = self.independent >= full
             || matches!(structure::of(self.masks, full), Structure::Independent);
@@ -76,7 +84,8 @@ impl Code<'_> {
         } else {
             self.examine(&Vec::from_iter(0..workers))
         };
-        let (ceiling, last) = (all.learned, all.rank.min(largest));
+        let ceiling = all.learned;
+        let last = all.rank.min(largest);
         let mut finds = Vec::from_iter(suspect.map(|workers| self.examine(workers)));
         let mut rank = if is_mds { last } else { self.independent.min(last) };
         let mut walk = Walk { code: self, work: budget / BUDGET_SHARE, taken: vec![], best: None };
@@ -109,8 +118,10 @@ impl Code<'_> {
     }
 }
 
+/// The search through the spans of workers' masks.
 struct Walk<'a> {
     code: &'a Code<'a>,
+    /// The field operations that it may still spend.
     work: u64,
     /// The workers chosen, and those whose masks lie in their span.
     taken: Vec<usize>,
@@ -122,6 +133,7 @@ impl Walk<'_> {
         self.best.as_ref().map_or(0, |best| best.learned)
     }
 
+    /// Pays for a step, or returns `None` if the budget has run out.
     fn spend(&mut self, work: usize) -> Option<()> {
         self.work = self.work.checked_sub((work + OVERHEAD) as u64)?;
         Some(())
@@ -136,7 +148,8 @@ impl Walk<'_> {
         depth: usize,
         rank: usize,
     ) -> Option<()> {
-        let (field, width) = (self.code.masks.field(), self.code.masks.cols() - depth);
+        let field = self.code.masks.field();
+        let width = self.code.masks.cols() - depth;
         self.spend(entries.len())?;
         let before = self.taken.len();
         let (spanned, free): (Vec<_>, Vec<_>) = (later.iter().copied().zip(entries.chunks(width)))

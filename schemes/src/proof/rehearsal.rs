@@ -6,9 +6,9 @@ use num_traits::ToPrimitive;
 use rand_chacha::ChaCha8Rng;
 use sdmm_algebra::{Field, Matrix, Scalar};
 
-use crate::scheme::{Decoding, Offline, Scheme};
+use crate::Side;
+use crate::scheme::{Decoding, LinearScheme, Offline, Scheme};
 use crate::tables::DegreeTable;
-use crate::{Side, scheme::LinearScheme};
 
 /// A mismatch goes unseen with a chance below 2 to the minus this.
 const MISS_BITS: f64 = 64.0;
@@ -21,8 +21,10 @@ struct Trial<'a> {
     masks: [Matrix; 2],
 }
 
+/// As many trials as make a miss unlikely in this field. They are the same on every run.
 fn trials(scheme: &Scheme) -> impl Iterator<Item = Trial<'_>> {
-    let (field, linear) = (scheme.field(), scheme.linear());
+    let field = scheme.field();
+    let linear = scheme.linear();
     let p = field.modulus().to_f64().unwrap_or(f64::MAX);
     // A bilinear form that is not zero vanishes at no more than this share of its arguments.
     let miss = (2.0 - 1.0 / p) / p;
@@ -52,6 +54,7 @@ impl Trial<'_> {
         self.field.mul(self.dot(left, row, &self.masks[0]), self.dot(right, row, &self.masks[1]))
     }
 
+    /// Each worker's answer, less what `taken` says for that worker.
     fn answers_less(&self, taken: impl Fn(usize) -> Scalar) -> Matrix {
         let LinearScheme { data, masks, .. } = self.scheme.linear();
         self.row(self.scheme.workers(), |worker| {
@@ -63,8 +66,10 @@ impl Trial<'_> {
         })
     }
 
+    /// The blocks of AB, worked out in the clear.
     fn product(&self) -> Matrix {
-        let ([a, b], partition) = (&self.data, self.scheme.partition());
+        let [a, b] = &self.data;
+        let partition = self.scheme.partition();
         self.row(partition.outputs(), |output| {
             let terms =
                 partition.terms(output).map(|(x, y)| self.field.mul(a.get(0, x), b.get(0, y)));
@@ -88,13 +93,17 @@ pub(super) fn decodes(scheme: &Scheme, Decoding { weights, relations }: &Decodin
 /// Whether the answers are the values of the table's polynomial. This needs no decoder, which takes
 /// cubic time to find.
 pub(super) fn follows(scheme: &Scheme, table: &DegreeTable) -> bool {
-    let (field, linear, offline) = (scheme.field(), scheme.linear(), scheme.offline());
+    let field = scheme.field();
+    let linear = scheme.linear();
+    let offline = scheme.offline();
     let unknowns = table.counted_sums(offline.counted());
     trials(scheme).all(|trial| {
         let mut coefficients = Matrix::zeros(field, 1, unknowns.len());
-        let ([a, b], [r, s]) = (&trial.data, &trial.masks);
-        let (a, r) = ((a, &table.alpha_data), (r, &table.alpha_mask));
-        let (b, s) = ((b, &table.beta_data), (s, &table.beta_mask));
+        // The four parts of the two polynomials, each as its coefficients and their exponents.
+        let a = (&trial.data[0], &table.alpha_data);
+        let r = (&trial.masks[0], &table.alpha_mask);
+        let b = (&trial.data[1], &table.beta_data);
+        let s = (&trial.masks[1], &table.beta_mask);
         let corner = (offline == Offline::Nothing).then_some((r, s));
         for ((left, alphas), (right, betas)) in [(a, b), (a, s), (r, b)].into_iter().chain(corner) {
             let terms = left.row_scalars(0).flat_map(|x| right.row_scalars(0).map(move |y| (x, y)));

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use sdmm_algebra::{Field, Matrix, Scalar, WordField};
 
-use super::{AuditOptions, Coalitions};
+use super::coalitions::Coalitions;
+use super::options::AuditOptions;
 
 /// The most bad coalitions that are listed. All are counted.
 const MOST_LISTED: usize = 100_000;
@@ -15,24 +16,29 @@ const MOST_LISTED: usize = 100_000;
 const MOST_ELEMENTS: usize = 1 << 25;
 /// Multiplications allowed for each coalition of the budget.
 const WORK_PER_COALITION: u64 = 64;
+/// How many times longer a coalition takes in a field of several words.
 const WIDE_FIELD_SLOWDOWN: u64 = 100;
+/// The steps that a thread takes between adding its counts to the shared ones.
 const REPORT_EVERY: u64 = 1 << 16;
 
+/// Whether a scan stops at the first bad coalition.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Goal {
     FirstBad,
     AllBad,
 }
 
+/// What a scan found.
 #[derive(Default)]
 pub(super) struct Scan {
     pub examined: u64,
-    /// Every coalition was examined.
+    /// Whether every coalition was examined.
     pub complete: bool,
     pub bad: Vec<Vec<usize>>,
     pub bad_count: u64,
 }
 
+/// The one operation that a scan needs of a field.
 trait Elimination: Sync {
     type Element: Copy + Default + PartialEq + Sync;
     /// a·b − c·d, times a non-zero constant.
@@ -56,12 +62,15 @@ impl Elimination for Field {
     }
 }
 
-pub(crate) fn budget_for(words_per_element: usize, budget: u64) -> u64 {
+/// The coalitions that a budget covers in a field of this width.
+pub fn budget_for(words_per_element: usize, budget: u64) -> u64 {
     if words_per_element == 1 { budget } else { budget / WIDE_FIELD_SLOWDOWN }
 }
 
+/// Looks for sets of `size` rows of the matrix that are dependent, within the budget.
 pub(super) fn run(matrix: &Matrix, size: usize, goal: Goal, options: &AuditOptions) -> Scan {
-    let (rows, cols) = (matrix.rows(), matrix.cols());
+    let rows = matrix.rows();
+    let cols = matrix.cols();
     if (0..size.min(cols)).map(|depth| (rows - depth) * (cols - depth)).sum::<usize>()
         > MOST_ELEMENTS
     {
@@ -90,6 +99,7 @@ pub(super) fn run(matrix: &Matrix, size: usize, goal: Goal, options: &AuditOptio
     }
 }
 
+/// What the threads of one scan have in common.
 struct Shared<'a> {
     rows: usize,
     cols: usize,
@@ -132,6 +142,7 @@ impl Shared<'_> {
     }
 }
 
+/// One thread's place in the tree of sets.
 struct Walker<'a, E: Elimination> {
     shared: &'a Shared<'a>,
     field: &'a E,
@@ -140,8 +151,9 @@ struct Walker<'a, E: Elimination> {
     chosen: Vec<usize>,
     task: usize,
     found: Scan,
-    /// Since the last report.
+    /// The sets examined since the last report.
     examined: u64,
+    /// The multiplications done since then.
     work: u64,
 }
 
@@ -164,6 +176,7 @@ impl<'a, E: Elimination> Walker<'a, E> {
         }
     }
 
+    /// Walks one task after another, until there are none left or the scan must stop.
     fn take_tasks(mut self, tasks: &[Vec<usize>]) -> Scan {
         loop {
             self.task = self.shared.next_task.fetch_add(1, Relaxed);
@@ -177,9 +190,12 @@ impl<'a, E: Elimination> Walker<'a, E> {
         self.found
     }
 
+    /// Adds to the shared counts, and stops if the budget is spent or an earlier task has found a
+    /// bad set.
     fn report(&mut self) -> Result<(), Stop> {
         let shared = self.shared;
-        let (examined, work) = (std::mem::take(&mut self.examined), std::mem::take(&mut self.work));
+        let examined = std::mem::take(&mut self.examined);
+        let work = std::mem::take(&mut self.work);
         let examined = shared.examined.fetch_add(examined, Relaxed) + examined;
         let work = shared.work.fetch_add(work, Relaxed) + work;
         if let Some(progress) = &shared.options.progress {
@@ -193,6 +209,7 @@ impl<'a, E: Elimination> Walker<'a, E> {
         if stop { Err(Stop) } else { Ok(()) }
     }
 
+    /// Notes that the chosen rows and `last` are dependent.
     fn record_bad(&mut self, last: usize) -> Result<(), Stop> {
         self.found.bad_count += 1;
         if self.found.bad.len() < MOST_LISTED {
@@ -242,7 +259,8 @@ impl<'a, E: Elimination> Walker<'a, E> {
     /// every set that contains it is dependent.
     fn eliminate(&mut self, depth: usize, index: usize, later: usize, width: usize) {
         let (done, next) = self.levels.split_at_mut(depth + 1);
-        let (next, zero) = (&mut next[0], E::Element::default());
+        let next = &mut next[0];
+        let zero = E::Element::default();
         let length = later * width.saturating_sub(1);
         if next.len() < length {
             next.resize(length, zero);

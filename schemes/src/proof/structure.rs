@@ -7,11 +7,13 @@ use sdmm_algebra::{Echelon, Matrix, Scalar};
 /// The most field operations to spend on changing a matrix's basis.
 const MOST_WORK: usize = 1 << 28;
 
+/// What the form of a matrix shows of its sets of `size` rows.
 pub(super) enum Structure {
     /// Any `size` rows are independent.
     Independent,
-    /// These rows are not.
+    /// These rows are dependent.
     Dependent(Vec<usize>),
+    /// The matrix has no form that is recognised.
     Unknown,
 }
 
@@ -66,7 +68,9 @@ pub(super) fn as_vandermonde(matrix: &Matrix, size: usize) -> Structure {
 /// Whether entry (i, j) is 1/(u_i·v_j) for vectors in the plane, no two u and no two v parallel.
 /// That is a Cauchy matrix with its rows and columns scaled, and none of its minors is zero.
 fn is_cauchy(matrix: &Matrix) -> bool {
-    let (field, rows, cols) = (matrix.field(), matrix.rows(), matrix.cols());
+    let field = matrix.field();
+    let rows = matrix.rows();
+    let cols = matrix.cols();
     if (0..rows).any(|row| matrix.row_scalars(row).any(|entry| entry.is_zero())) {
         return false;
     }
@@ -86,7 +90,8 @@ fn is_cauchy(matrix: &Matrix) -> bool {
     if !(none_parallel(&u) && none_parallel(&top)) {
         return false;
     }
-    let ([a, b], [c, d]) = (u[0], u[1]);
+    let [a, b] = u[0];
+    let [c, d] = u[1];
     let scale = inverse(cross(a, d, b, c));
     let solve = |&[x, y]: &[Scalar; 2]| [cross(x, d, y, b), cross(y, a, x, c)];
     let v: Vec<_> = top.iter().map(solve).map(|v| v.map(|x| field.mul(x, scale))).collect();

@@ -41,29 +41,34 @@ impl Witness {
         (rows.map(witness).collect(), telling.len())
     }
 
+    /// The most telling witness for these workers, if their masks are dependent.
     pub(super) fn find(scheme: &Scheme, side: Side, workers: &[usize]) -> Option<Self> {
         let linear = scheme.linear();
         Self::all(side, linear.data(side), linear.masks(side), workers).0.into_iter().next()
     }
 
+    /// Whether any data is left once the masks have cancelled.
     pub fn reveals_data(&self) -> bool {
         self.reveals.iter().any(|coefficient| !coefficient.is_zero())
     }
 
-    /// Such as `-1·share[0] + 1·share[4] = 4·A[1] - 7·A[2]`.
+    /// The witness in writing, such as `-1·share[0] + 1·share[4] = 4·A[1] - 7·A[2]`.
     pub fn equation(&self, scheme: &Scheme) -> String {
-        let (field, partition) = (scheme.field(), scheme.partition());
+        let field = scheme.field();
+        let partition = scheme.partition();
         let shares = sum_of(field, &self.combination, |at| format!("share[{}]", self.workers[at]));
         let blocks = sum_of(field, &self.reveals, |block| partition.name(self.side, block));
         format!("{shares} = {blocks}")
     }
 }
 
-/// Each coefficient is the whole number nearest to zero that it stands for.
+/// A combination in writing. Each coefficient is the whole number nearest to zero that it stands
+/// for.
 fn sum_of(field: Field, coefficients: &[Scalar], name: impl Fn(usize) -> String) -> String {
     const SHOWN: usize = 12;
     let term = |(index, &coefficient): (usize, &Scalar)| {
-        let (plus, minus) = (coefficient.to_biguint(), field.neg(coefficient).to_biguint());
+        let plus = coefficient.to_biguint();
+        let minus = field.neg(coefficient).to_biguint();
         let (sign, size) = if minus < plus { ('-', minus) } else { ('+', plus) };
         format!(" {sign} {size}·{}", name(index))
     };

@@ -5,6 +5,7 @@ use sdmm_algebra::Field;
 use super::{MAX_PRODUCTS, MAX_WORKERS};
 use crate::problem::{Blame, Problem, Terms};
 
+/// Why a scheme cannot be built.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum SchemeError {
     #[error("this scheme needs a prime that is 1 modulo {order}, and the field {field} is not")]
@@ -25,7 +26,8 @@ pub enum SchemeError {
     NoSuchCoalition { size: usize, workers: usize },
     #[error("the scheme has version {0}, which this sdmm does not read; upgrade sdmm")]
     Version(u32),
-    /// With the worker whose entry it is, so that a file can give the line.
+    /// A key of a written scheme is wrong. `row` is the worker whose entry it is, so that a file
+    /// can give the line.
     #[error("`{key}`{} {mistake}", row.map(|row| format!(" of worker {row}")).unwrap_or_default())]
     Miswritten { key: &'static str, row: Option<usize>, mistake: Mistake },
 }
@@ -62,6 +64,10 @@ pub enum Mistake {
     OutsideField { column: usize, modulus: String },
     #[error("is not a root of unity of order {0}; correct it, or leave the points out")]
     NotRootOfUnity(u64),
+    #[error("is 0, which has no negative powers; choose another point")]
+    ZeroToNegativePower,
+    #[error("has an exponent 2^63 or more above the least of its side; use smaller ones")]
+    TooFarApart,
     #[error("need a `field`")]
     NeedField,
     #[error("must not be zero, and the masks must be independent there; choose others")]

@@ -3,12 +3,14 @@
 
 use sdmm_algebra::{Field, Matrix, Scalar};
 
-use super::linear::{LinearScheme, powers};
+use super::linear::LinearScheme;
+use super::matrices::powers;
 use super::recipe::MaskTerms;
 use super::{FieldChoice, SchemeError};
 use crate::Error;
 use crate::tables::Precomputation;
 
+/// The workers of the inner partition into K parts.
 pub(crate) fn workers(k: usize, t: usize, precompute: Precomputation) -> usize {
     match precompute {
         Precomputation::With => k + t,
@@ -16,6 +18,8 @@ pub(crate) fn workers(k: usize, t: usize, precompute: Precomputation) -> usize {
     }
 }
 
+/// A field with room for the Cauchy matrix, or without precomputation with a root of unity for each
+/// worker.
 pub(super) fn suitable_field(
     workers: usize,
     precompute: Precomputation,
@@ -31,6 +35,7 @@ pub(super) fn suitable_field(
     Ok(field)
 }
 
+/// The matrices of the inner partition. The product is a multiple of the sum of the answers.
 pub(super) fn linear(k: usize, t: usize, precompute: Precomputation, field: Field) -> LinearScheme {
     let n = workers(k, t, precompute);
     let (encoders, weight, mask_terms) = match precompute {
@@ -72,9 +77,11 @@ fn cauchy_pair(field: Field, n: usize) -> [Matrix; 2] {
     [m, dual]
 }
 
-/// Mital, Ling and Gündüz: at the n-th roots of unity, only the A_k·B_k have exponent 0.
+/// The encoders of Mital, Ling and Gündüz: at the n-th roots of unity, only the A_k·B_k have
+/// exponent 0.
 fn fourier_pair(field: Field, k: usize, t: usize) -> [Matrix; 2] {
-    let (k, t) = (k as u64, t as u64);
+    let k = k as u64;
+    let t = t as u64;
     let n = k + 2 * t;
     let root = field.root_of_unity(n).expect("the field was chosen to have one");
     let points: Vec<Scalar> = (0..n).map(|i| field.pow(root, i)).collect();

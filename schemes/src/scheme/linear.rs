@@ -2,16 +2,18 @@
 
 use std::sync::OnceLock;
 
-use sdmm_algebra::{Echelon, Field, Matrix, Scalar};
+use sdmm_algebra::Matrix;
 
+use super::decoding::Decoding;
 use super::recipe::{MaskProducts, MaskTerms};
 use crate::Side;
 
+/// A scheme as linear algebra: how shares are made, and how answers depend on what is sought.
 #[derive(Clone)]
 pub struct LinearScheme {
     /// For each side, row i holds worker i's coefficients on the data blocks.
     pub data: [Matrix; 2],
-    /// Likewise on the masks.
+    /// For each side, row i holds worker i's coefficients on the masks.
     pub masks: [Matrix; 2],
     /// Row i gives answer i, less the dealer's part, in terms of the unknowns.
     pub system: Matrix,
@@ -22,35 +24,6 @@ pub struct LinearScheme {
     decoding: OnceLock<Option<Decoding>>,
 }
 
-/// Combinations of all the answers, each less the dealer's part.
-#[derive(Clone)]
-pub struct Decoding {
-    /// A row for each block of the product.
-    pub weights: Matrix,
-    /// A basis of those that come to zero.
-    pub relations: Matrix,
-}
-
-pub(super) fn powers(field: Field, points: &[Scalar], exponents: &[u64]) -> Matrix {
-    let mut last = Scalar::ONE;
-    Matrix::from_fn(field, points.len(), exponents.len(), |row, col| {
-        let step =
-            col.checked_sub(1).and_then(|before| exponents[col].checked_sub(exponents[before]));
-        last = match step {
-            Some(1) => field.mul(last, points[row]),
-            Some(step) => field.mul(last, field.pow(points[row], step)),
-            None => field.pow(points[row], exponents[col]),
-        };
-        last
-    })
-}
-
-pub(super) fn columns(matrix: &Matrix, chosen: &[usize]) -> Matrix {
-    Matrix::from_fn(matrix.field(), matrix.rows(), chosen.len(), |row, col| {
-        matrix.get(row, chosen[col])
-    })
-}
-
 impl LinearScheme {
     pub(super) fn new(
         data: [Matrix; 2],
@@ -59,7 +32,8 @@ impl LinearScheme {
         targets: Matrix,
         mask_terms: MaskTerms,
     ) -> Self {
-        let (mask_products, decoding) = (OnceLock::new(), OnceLock::new());
+        let mask_products = OnceLock::new();
+        let decoding = OnceLock::new();
         Self { data, masks, system, targets, mask_terms, mask_products, decoding }
     }
 
@@ -71,17 +45,13 @@ impl LinearScheme {
         &self.masks[side as usize]
     }
 
+    /// What the dealer multiplies. It is worked out on first use.
     pub fn mask_products(&self) -> &MaskProducts {
-        self.mask_products.get_or_init(|| self.mask_terms.products(self))
+        self.mask_products.get_or_init(|| self.mask_terms.products(&self.masks, || self.decoding()))
     }
 
-    /// `None` if even all the answers do not determine the product.
+    /// How to decode from all the answers, or `None` if they do not determine the product.
     pub fn decoding(&self) -> Option<&Decoding> {
-        let solve = || {
-            let echelon = Echelon::new(&self.system);
-            let weights = echelon.solve(&self.targets)?;
-            Some(Decoding { weights, relations: echelon.left_kernel() })
-        };
-        self.decoding.get_or_init(solve).as_ref()
+        self.decoding.get_or_init(|| Decoding::solve(&self.system, &self.targets)).as_ref()
     }
 }

@@ -1,12 +1,12 @@
 //! A scheme: who gets which combination of blocks and masks, and how the answers are decoded.
 
-mod build;
-mod derive;
+mod decoding;
+mod encoders;
 mod error;
+mod field_choice;
 mod inner;
 mod linear;
-mod partition;
-mod points;
+mod matrices;
 mod polynomial;
 mod recipe;
 mod spec;
@@ -18,30 +18,32 @@ use std::sync::{Arc, OnceLock};
 
 use sdmm_algebra::{Field, Scalar};
 
+pub use crate::partition::Partition;
 use crate::tables::{DegreeTable, Precomputation, Sizes, lower_bound};
 use crate::{Error, Side};
-use derive::Encoders;
-pub(crate) use derive::beside;
+pub use decoding::Decoding;
+pub(crate) use encoders::Encoders;
 pub use error::{Mistake, SchemeError};
+pub use field_choice::FieldChoice;
 pub(crate) use inner::workers as inner_workers;
-pub use linear::{Decoding, LinearScheme};
-pub use partition::Partition;
-pub use points::FieldChoice;
-pub(crate) use polynomial::Blueprint;
+pub use linear::LinearScheme;
+pub(crate) use matrices::beside;
 pub use polynomial::Offline;
+pub(crate) use polynomial::{Blueprint, dealer_products};
 pub use recipe::MaskProducts;
 use recipe::Recipe;
 pub use spec::{Number, SchemeSpec};
 
-/// Decoding takes time cubic in the number of workers.
+/// The most workers of a scheme. Finding its decoder takes time cubic in their number.
 pub const MAX_WORKERS: usize = 2048;
-/// Of a scheme given as matrices: its workers, times A's blocks and masks, times B's. The decoder
-/// is derived from a system of that size.
+/// The limit on a scheme given as matrices: its workers, times A's blocks and masks, times B's. Its
+/// decoder is derived from a system of that size.
 pub const MAX_PRODUCTS: usize = 1 << 22;
 
+/// What a scheme's matrices are made from.
 #[derive(Clone, PartialEq, Eq)]
 enum Construction {
-    /// The workers' points are followed by the dealer's, if it stands in.
+    /// A degree table at these points: the workers', and then the dealer's if it stands in.
     Table {
         table: DegreeTable,
         points: Vec<Scalar>,
@@ -50,7 +52,8 @@ enum Construction {
     Matrices(Box<Encoders>),
 }
 
-/// Well formed, but not yet known to be private or decodable: see [`crate::proof`].
+/// A scheme that is well formed, but not yet known to be private or decodable: see
+/// [`crate::proof`].
 #[derive(Clone)]
 pub struct Scheme {
     family: String,
@@ -64,12 +67,13 @@ pub struct Scheme {
     /// What it was built from, if a job may build it again in the narrowest field that will do.
     fitted_from: Option<Arc<SchemeSpec>>,
     linear: OnceLock<LinearScheme>,
-    /// The auditor's finding, kept because planning and the gate both ask.
+    /// Why it does not decode, if the auditor found that. It is kept because planning and the gate
+    /// both ask.
     pub(crate) decoding_fault: OnceLock<Option<String>>,
 }
 
 impl Scheme {
-    /// With no spares, and named after its construction.
+    /// A scheme with no spares, which is named after its construction.
     fn new(
         construction: Construction,
         field: Field,
@@ -97,6 +101,7 @@ impl Scheme {
         }
     }
 
+    /// The inner partition into K parts, in a field that suits it.
     pub(crate) fn inner(
         k: usize,
         t: usize,
@@ -107,10 +112,34 @@ impl Scheme {
         Ok(Self::new(Construction::Inner, field, Partition::Inner { k }, t, precompute.into()))
     }
 
+    /// A scheme that is given as its four matrices.
+    pub(crate) fn of_encoders(
+        encoders: Encoders,
+        partition: Partition,
+        t: usize,
+        precompute: Precomputation,
+        spare: usize,
+    ) -> Self {
+        let field = encoders.data[0].field();
+        let matrices = Construction::Matrices(Box::new(encoders));
+        Self { spare, ..Self::new(matrices, field, partition, t, precompute.into()) }
+    }
+
+    /// The same scheme as the first release dealt it: a product for each coefficient of f_R·g_R.
+    pub(crate) fn dealt_by_sums(self) -> Self {
+        Self { recipe: Recipe::Sums, ..self }
+    }
+
+    /// The same scheme, which a job may build again from `spec` in a narrower field.
+    pub(crate) fn refittable_from(self, spec: Option<Arc<SchemeSpec>>) -> Self {
+        Self { fitted_from: spec, ..self }
+    }
+
     pub fn field(&self) -> Field {
         self.field
     }
 
+    /// The dealer's part in the scheme.
     pub fn offline(&self) -> Offline {
         self.offline
     }
@@ -119,11 +148,12 @@ impl Scheme {
         self.offline.precompute()
     }
 
+    /// The name of its family, which for a written scheme may be any text.
     pub fn family(&self) -> &str {
         &self.family
     }
 
-    /// Spares included.
+    /// How many workers get shares, spares included.
     pub fn workers(&self) -> usize {
         match &self.construction {
             Construction::Table { points, .. } => points.len() - self.dealer_points().len(),
@@ -134,10 +164,12 @@ impl Scheme {
         }
     }
 
+    /// How many of the workers may be missing.
     pub fn spare(&self) -> usize {
         self.spare
     }
 
+    /// T: how many workers may pool what they saw.
     pub fn colluders(&self) -> usize {
         self.colluders
     }
@@ -174,7 +206,7 @@ impl Scheme {
         }
     }
 
-    /// The masks that hide one side.
+    /// How many masks hide one side.
     pub fn masks(&self, side: Side) -> usize {
         match &self.construction {
             Construction::Matrices(encoders) => encoders.masks[side as usize].cols(),
@@ -182,12 +214,13 @@ impl Scheme {
         }
     }
 
-    /// The block products that the dealer does for one bundle.
+    /// How many block products the dealer does for one bundle.
     pub fn dealer_products(&self) -> usize {
         self.linear().mask_products().left.rows()
     }
 
-    /// The same at all but unlucky points, without the elimination that makes sure.
+    /// [`Self::dealer_products`] at all but unlucky points, without the elimination that makes
+    /// sure.
     pub(crate) fn likely_dealer_products(&self) -> usize {
         match (self.table(), self.offline, self.recipe) {
             (Some((table, points)), Offline::Products, Recipe::Sums) => {
@@ -197,6 +230,7 @@ impl Scheme {
         }
     }
 
+    /// The scheme's matrices, which are worked out on first use.
     pub fn linear(&self) -> &LinearScheme {
         self.linear.get_or_init(|| match &self.construction {
             Construction::Table { table, points } => polynomial::linear(self, table, points),
@@ -224,7 +258,9 @@ impl PartialEq for Scheme {
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (family, partition, t) = (&self.family, self.partition, self.colluders);
+        let family = &self.family;
+        let partition = self.partition;
+        let t = self.colluders;
         write!(f, "{family} {partition} T={t} on {} workers", self.workers())?;
         if self.spare > 0 {
             write!(f, " ({} spare)", self.spare)?;

@@ -2,7 +2,8 @@
 
 use sdmm_algebra::{Echelon, Field, Matrix, Scalar};
 
-use super::linear::{LinearScheme, columns, powers};
+use super::linear::LinearScheme;
+use super::matrices::{columns, powers};
 use super::recipe::{MaskTerms, Recipe};
 use super::{Construction, Partition, Scheme};
 use crate::tables::{DegreeTable, Precomputation};
@@ -14,15 +15,17 @@ pub enum Offline {
     Products,
     /// It answers for T workers of a scheme without precomputation.
     StandIn,
+    /// It multiplies nothing: the scheme has no precomputation.
     Nothing,
 }
 
 impl Offline {
+    /// Whether the dealer multiplies anything.
     pub fn precompute(self) -> Precomputation {
         if self == Self::Nothing { Precomputation::Without } else { Precomputation::With }
     }
 
-    /// How the table's sums are counted.
+    /// Whether the table is one with precomputation. One in which the dealer stands in is not.
     pub fn counted(self) -> Precomputation {
         if self == Self::Products { Precomputation::With } else { Precomputation::Without }
     }
@@ -49,7 +52,8 @@ pub(crate) struct Blueprint {
 }
 
 impl Blueprint {
-    /// With the lighter dealer. `None` if the dealer cannot stand in at the last T points.
+    /// The scheme at these points, with whichever recipe leaves the dealer less to do. `None` if
+    /// the dealer must stand in at the last T points, and cannot.
     pub fn at(&self, field: Field, points: Vec<Scalar>) -> Option<Scheme> {
         let Self { table, partition, offline, .. } = self;
         let t = table.sizes().t;
@@ -78,9 +82,11 @@ impl Blueprint {
 }
 
 impl Scheme {
+    /// The scheme without its field and points, if it is made from a table.
     pub(crate) fn blueprint(&self) -> Option<Blueprint> {
         let Self { partition, offline, spare, .. } = *self;
-        let (family, table) = (self.family.clone(), self.table()?.0.clone());
+        let family = self.family.clone();
+        let table = self.table()?.0.clone();
         Some(Blueprint { family, table, partition, offline, spare })
     }
 }
@@ -95,13 +101,15 @@ fn wanted_sums(table: &DegreeTable, partition: Partition) -> impl Iterator<Item 
 
 /// The exponents whose coefficients are solved for and thrown away, ascending.
 fn unwanted_sums(table: &DegreeTable, partition: Partition) -> Vec<u64> {
-    let mut wanted: Vec<u64> = wanted_sums(table, partition).map(|(_, sum)| sum).collect();
-    wanted.sort_unstable();
-    let mut sums = table.counted_sums(Precomputation::With);
-    sums.retain(|sum| wanted.binary_search(sum).is_err());
-    sums
+    table.unwanted_sums(wanted_sums(table, partition).map(|(_, sum)| sum).collect())
 }
 
+/// The block products that the dealer does for this table, if it takes the masks' products out.
+pub(crate) fn dealer_products(table: &DegreeTable, partition: Partition) -> usize {
+    table.dealer_products_for(wanted_sums(table, partition).map(|(_, sum)| sum).collect())
+}
+
+/// The matrices of a scheme that is this table at these points.
 pub(super) fn linear(scheme: &Scheme, table: &DegreeTable, points: &[Scalar]) -> LinearScheme {
     let Scheme { field, partition, offline, recipe, .. } = *scheme;
     let at_points = |exponents: &[u64]| powers(field, points, exponents);
@@ -140,7 +148,8 @@ fn stand_in(plain: &LinearScheme, noise: &[usize]) -> LinearScheme {
     let kept: Vec<_> = (0..plain.system.cols()).filter(|col| !noise.contains(col)).collect();
     let (in_answers, system) =
         substitute(&columns(&plain.system, noise), &columns(&plain.system, &kept));
-    let (targets, mask_terms) = (columns(&plain.targets, &kept), MaskTerms::StandIn(in_answers));
+    let targets = columns(&plain.targets, &kept);
+    let mask_terms = MaskTerms::StandIn(in_answers);
     LinearScheme::new([a_data, b_data], [a_masks, b_masks], system, targets, mask_terms)
 }
 

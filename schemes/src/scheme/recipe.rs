@@ -3,7 +3,8 @@
 
 use sdmm_algebra::{Echelon, Matrix, Scalar};
 
-use super::linear::{Decoding, LinearScheme, columns, powers};
+use super::decoding::Decoding;
+use super::matrices::{columns, powers};
 
 /// The two ways to deal for a degree table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +32,8 @@ pub(super) enum MaskTerms {
     Derived,
 }
 
-/// Product c is (row c of `left` · R) times (row c of `right` · S).
+/// The products that a dealer works out. Product c is (row c of `left` · R) times (row c of `right`
+/// · S).
 #[derive(Clone)]
 pub struct MaskProducts {
     pub left: Matrix,
@@ -41,8 +43,13 @@ pub struct MaskProducts {
 }
 
 impl MaskTerms {
-    pub fn products(&self, linear: &LinearScheme) -> MaskProducts {
-        let masks @ [a, _] = &linear.masks;
+    /// The products for a scheme with these encoders of its masks. Its `decoding` takes long to
+    /// find, and is asked for only if nothing else is known of the scheme.
+    pub fn products<'a>(
+        &self,
+        masks @ [a, _]: &[Matrix; 2],
+        decoding: impl FnOnce() -> Option<&'a Decoding>,
+    ) -> MaskProducts {
         let field = a.field();
         let diagonal = |in_answers| {
             let left = Matrix::identity(field, a.cols());
@@ -58,7 +65,7 @@ impl MaskTerms {
                 field.reduce((row == 0).into())
             })),
             Self::StandIn(in_answers) => diagonal(in_answers.clone()),
-            Self::Derived => match linear.decoding() {
+            Self::Derived => match decoding() {
                 Some(decoding) => derived(masks, decoding),
                 None => of_pairs(masks, &[]),
             },
@@ -73,10 +80,12 @@ pub(super) fn pair_products([a, b]: &[Matrix; 2], pairs: &[(usize, usize)]) -> M
     })
 }
 
+/// Every pair of a column of one matrix and a column of the other.
 pub(super) fn all_pairs([a, b]: &[Matrix; 2]) -> impl Iterator<Item = (usize, usize)> {
     (0..a.cols()).flat_map(|left| (0..b.cols()).map(move |right| (left, right)))
 }
 
+/// One product for each of these pairs of one of A's masks and one of B's.
 fn of_pairs(masks: &[Matrix; 2], pairs: &[(usize, usize)]) -> MaskProducts {
     let (left, right): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
     let units =
@@ -85,8 +94,8 @@ fn of_pairs(masks: &[Matrix; 2], pairs: &[(usize, usize)]) -> MaskProducts {
     MaskProducts { left: units(&masks[0], &left), right: units(&masks[1], &right), in_answers }
 }
 
-/// The masks' product at the first workers whose `values` are independent determines it at all of
-/// them, so the dealer never interpolates.
+/// One product for each of the first workers whose `values` are independent. The masks' product
+/// there determines it at all the others, so the dealer never interpolates.
 fn at_workers([a, b]: &[Matrix; 2], values: &Matrix) -> MaskProducts {
     let echelon = Echelon::new(values);
     let basis = echelon.basis();
@@ -95,7 +104,8 @@ fn at_workers([a, b]: &[Matrix; 2], values: &Matrix) -> MaskProducts {
     MaskProducts { left: a.select_rows(&basis), right: b.select_rows(&basis), in_answers }
 }
 
-/// The cheaper recipe. A pair can be skipped if every way of decoding cancels it.
+/// The cheaper recipe for a scheme given as matrices. A pair can be skipped if every way of
+/// decoding cancels it.
 fn derived(masks: &[Matrix; 2], Decoding { weights, relations }: &Decoding) -> MaskProducts {
     let pairs: Vec<_> = all_pairs(masks).collect();
     let values = pair_products(masks, &pairs);

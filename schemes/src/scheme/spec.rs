@@ -1,13 +1,11 @@
 //! A scheme as it is written down, in scheme files and in the store.
 
 use std::fmt;
-use std::sync::Arc;
 
 use sdmm_algebra::{Matrix, Scalar};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use super::{Construction, FieldChoice, Offline, Partition, Recipe, Scheme, SchemeError};
-use crate::Error;
+use super::{Construction, Offline, Partition, Recipe, Scheme};
 use crate::tables::Precomputation;
 
 /// A number or a field's name, written bare or as a string.
@@ -40,16 +38,15 @@ impl<'de> Deserialize<'de> for Number {
     }
 }
 
-fn exponents<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u64>, D::Error> {
-    let parse = |Number(text)| {
-        let exponent = text.parse::<i64>().ok().and_then(|value| u64::try_from(value).ok());
-        exponent.ok_or_else(|| {
-            de::Error::custom("an exponent must be a whole number from 0 to 2^63 − 1")
-        })
-    };
-    Vec::<Number>::deserialize(deserializer)?.into_iter().map(parse).collect()
+/// Reads a list of exponents, each written bare or as a string.
+fn exponents<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<i64>, D::Error> {
+    let mistake =
+        |_| de::Error::custom("an exponent must be a whole number from −2^63 to 2^63 − 1");
+    let numbers = Vec::<Number>::deserialize(deserializer)?;
+    numbers.into_iter().map(|Number(text)| text.parse().map_err(mistake)).collect()
 }
 
+/// The keys of a scheme file, before any of them is checked. `docs/schemes.md` explains each.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SchemeSpec {
@@ -72,13 +69,13 @@ pub struct SchemeSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub order: Option<u64>,
     #[serde(deserialize_with = "exponents", skip_serializing_if = "Vec::is_empty")]
-    pub alpha_data: Vec<u64>,
+    pub alpha_data: Vec<i64>,
     #[serde(deserialize_with = "exponents", skip_serializing_if = "Vec::is_empty")]
-    pub alpha_mask: Vec<u64>,
+    pub alpha_mask: Vec<i64>,
     #[serde(deserialize_with = "exponents", skip_serializing_if = "Vec::is_empty")]
-    pub beta_data: Vec<u64>,
+    pub beta_data: Vec<i64>,
     #[serde(deserialize_with = "exponents", skip_serializing_if = "Vec::is_empty")]
-    pub beta_mask: Vec<u64>,
+    pub beta_mask: Vec<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub points: Option<Vec<Number>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -94,35 +91,14 @@ pub struct SchemeSpec {
 }
 
 impl SchemeSpec {
-    /// Of scheme files, which leave the dealer's recipe open. In the store it means that a table's
-    /// bundle has one product for each coefficient of f_R·g_R.
+    /// The version of scheme files, which leave the dealer's recipe open. In the store it means
+    /// that a table's bundle has one product for each coefficient of f_R·g_R.
     pub const VERSION: u32 = 1;
-    /// In the store only: the bundle has the fewest products that its scheme allows.
-    const LIGHT_DEALER: u32 = 2;
+    /// A version that only the store has: the bundle has the fewest products that its scheme
+    /// allows.
+    pub(crate) const LIGHT_DEALER: u32 = 2;
 
-    /// The scheme of a stored bundle, with the recipe that it was dealt by.
-    pub fn build(&self) -> Result<Scheme, Error> {
-        match self.version.unwrap_or(Self::VERSION) {
-            Self::VERSION => Ok(Scheme { recipe: Recipe::Sums, ..self.build_in(None)? }),
-            Self::LIGHT_DEALER => self.build_in(None),
-            version => Err(SchemeError::Version(version).into()),
-        }
-    }
-
-    /// A scheme that a user wrote. `field` applies unless the scheme names its own.
-    pub fn build_given(&self, field: Option<FieldChoice>) -> Result<Scheme, Error> {
-        match self.version.unwrap_or(Self::VERSION) {
-            Self::VERSION => self.build_in(field),
-            version => Err(SchemeError::Version(version).into()),
-        }
-    }
-
-    /// The same, but a job may move it to the narrowest field that holds its numbers.
-    pub fn build_to_fit(self: &Arc<Self>) -> Result<Scheme, Error> {
-        let fitted_from = self.named_field().is_none().then(|| self.clone());
-        Ok(Scheme { fitted_from, ..self.build_given(None)? })
-    }
-
+    /// The field that the scheme names, unless it leaves that open.
     pub fn named_field(&self) -> Option<&str> {
         self.field.as_ref().map(|Number(name)| name.as_str()).filter(|&name| name != "auto")
     }
@@ -130,6 +106,11 @@ impl SchemeSpec {
 
 fn numbers(scalars: impl IntoIterator<Item = Scalar>) -> Vec<Number> {
     scalars.into_iter().map(|scalar| Number(scalar.to_string())).collect()
+}
+
+/// Exponents as they are written. None is lost, since those of a table are below 2^63.
+fn signed(exponents: &[u64]) -> Vec<i64> {
+    exponents.iter().map(|&exponent| exponent as i64).collect()
 }
 
 fn rows(matrix: &Matrix) -> Vec<Vec<Number>> {
@@ -142,7 +123,8 @@ impl Scheme {
         self.fitted_from.as_deref()
     }
 
-    /// For the store. Whatever a reader of version 1 would deal or decode otherwise has version 2.
+    /// The scheme as the store keeps it. Whatever a reader of version 1 would deal or decode
+    /// otherwise has version 2.
     pub fn to_spec(&self) -> SchemeSpec {
         let spec = self.to_given_spec();
         let is_light = self.recipe == Recipe::Pairs
@@ -154,9 +136,10 @@ impl Scheme {
         }
     }
 
-    /// For a scheme file.
+    /// The scheme as a scheme file has it.
     pub fn to_given_spec(&self) -> SchemeSpec {
-        let (grid, t) = (Some(self.partition.grid().to_vec()), Some(self.colluders));
+        let grid = Some(self.partition.grid().to_vec());
+        let t = Some(self.colluders);
         let common = SchemeSpec {
             version: Some(SchemeSpec::VERSION),
             family: Some(self.family.clone()),
@@ -177,10 +160,10 @@ impl Scheme {
                 SchemeSpec {
                     blocks: grid.filter(|_| matches!(self.partition, Partition::Grid { .. })),
                     order: table.order,
-                    alpha_data: table.alpha_data,
-                    alpha_mask: table.alpha_mask,
-                    beta_data: table.beta_data,
-                    beta_mask: table.beta_mask,
+                    alpha_data: signed(&table.alpha_data),
+                    alpha_mask: signed(&table.alpha_mask),
+                    beta_data: signed(&table.beta_data),
+                    beta_mask: signed(&table.beta_mask),
                     points: Some(numbers(points)),
                     dealer_points: (!own.is_empty()).then(|| numbers(own)),
                     ..common

@@ -8,9 +8,13 @@ fn one_changed_entry_in_any_family_is_refused() {
     use Family::*;
     let mut schemes = vec![];
     for field in ["1009", "auto"].map(|name| name.parse().ok()) {
-        for family in [Gasp, GaspSmall, GaspBig, Integer, Cyclic, Inner, StandIn] {
-            for (no_precompute, spare) in [(false, 0), (true, 0), (false, 1)] {
-                let (k, l, t) = (Some(2), (family != Inner).then_some(3), Some(3));
+        for family in
+            [Gasp, GaspSmall, GaspBig, Integer, GaspRs, DogRs, Cyclic, Grid, Inner, StandIn]
+        {
+            for (no_precompute, spare) in [(false, None), (true, None), (false, Some(1))] {
+                let k = Some(2);
+                let l = (family != Inner).then_some(3);
+                let t = Some(3);
                 let request =
                     Request { k, l, t, family, no_precompute, spare, field, ..Request::default() };
                 schemes.extend(Choice::Planned(request).scheme(None));

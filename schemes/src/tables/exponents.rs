@@ -14,6 +14,7 @@ pub(super) struct TwoDigits {
 }
 
 impl TwoDigits {
+    /// The exponents of the first `len` indices.
     pub fn exponents(self, len: usize) -> impl Iterator<Item = usize> {
         progression(0, self.high_step, len)
             .flat_map(move |start| progression(start, self.low_step, self.base))
@@ -28,6 +29,7 @@ pub(super) fn digit_bases(len: usize) -> impl Iterator<Item = usize> + Clone {
     (1..=len).rev().filter(move |&base| base <= SMALL || len.div_ceil(len.div_ceil(base)) == base)
 }
 
+/// The exponents in the type that a table holds.
 pub(super) fn widen(exponents: impl IntoIterator<Item = usize>) -> Vec<u64> {
     exponents.into_iter().map(|exponent| exponent as u64).collect()
 }

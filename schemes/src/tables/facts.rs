@@ -13,7 +13,7 @@ pub struct PaperFacts {
     k: usize,
     l: usize,
     t: usize,
-    /// For r = 1, 2 and so on.
+    /// The workers of GASP_r, for r = 1, 2 and so on.
     gasp_r_workers: Vec<usize>,
     gasp_r_workers_swapped: Vec<usize>,
     gasp_small: ClosedForm,
@@ -29,12 +29,14 @@ pub struct PaperFacts {
     time: Time,
 }
 
+/// The workers of a family with K and L as given, and in the better orientation.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 struct ClosedForm {
     workers: usize,
     symmetric_workers: usize,
 }
 
+/// What GASP_big takes to tolerate a given share of colluders.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 struct Collusion {
     fraction: f64,
@@ -42,6 +44,7 @@ struct Collusion {
     without_precompute: Option<Tolerance>,
 }
 
+/// The bounds on time of Theorems 5 and 6.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 struct Time {
     omega: f64,
@@ -49,6 +52,7 @@ struct Time {
     without_precompute: BestTime,
 }
 
+/// The ε at which the exponent of the time is least, and that exponent.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 struct BestTime {
     epsilon: f64,
@@ -70,7 +74,8 @@ impl PaperFacts {
         let every_r = |sizes: Sizes| -> Vec<usize> {
             (1..=sizes.k.min(t)).map(|r| paper::gasp_r_workers(sizes, r)).collect()
         };
-        let (gasp_r_workers, gasp_r_workers_swapped) = (every_r(sizes), every_r(sizes.swapped()));
+        let gasp_r_workers = every_r(sizes);
+        let gasp_r_workers_swapped = every_r(sizes.swapped());
         let lower_bound = paper::lower_bound(sizes, Precomputation::With);
         let fewest = gasp_r_workers.iter().chain(&gasp_r_workers_swapped).min();
         Self {
@@ -116,6 +121,7 @@ impl PaperFacts {
         }
     }
 
+    /// The lines to print, each with its label.
     fn rows(&self) -> Vec<(&'static str, String)> {
         let mut rows =
             vec![("Theorem 1", format!("GASP_r for r = 1, 2, …: {}", list(&self.gasp_r_workers)))];
@@ -155,8 +161,8 @@ impl PaperFacts {
             ("Theorem 4", format!("GASP_small {meets} the bound")),
         ]);
         if let Some(Collusion { fraction, with_precompute, without_precompute }) = self.collusion {
-            let (with, without) =
-                (tolerance(with_precompute, "1"), tolerance(without_precompute, "1/2"));
+            let with = tolerance(with_precompute, "1");
+            let without = tolerance(without_precompute, "1/2");
             rows.push((
                 "Collusion",
                 format!("a fraction of {fraction} with precomputation: {with}"),
@@ -173,6 +179,7 @@ impl PaperFacts {
     }
 }
 
+/// Counts with commas between, and the middle left out if there are many.
 fn list(counts: &[usize]) -> String {
     const SHOWN: usize = 12;
     let mut words: Vec<String> = counts.iter().map(usize::to_string).collect();

@@ -8,7 +8,7 @@ use super::{DegreeTable, Precomputation, Sizes};
 /// GASP_r for one r and one orientation.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GaspVariant {
-    /// `alpha_data` has K entries in either orientation.
+    /// The table, whose `alpha_data` has K entries in either orientation.
     pub table: DegreeTable,
     /// The r of GASP_r.
     pub chain: usize,
@@ -48,7 +48,8 @@ pub fn gasp_variants(sizes: Sizes, precompute: Precomputation) -> Vec<GaspVarian
     ranked.into_iter().map(|(_, variant)| variant).collect()
 }
 
-/// Counts by intervals, because listing the sums of every variant takes cubic time.
+/// The workers of GASP_r. They are counted by intervals, because listing the sums of every variant
+/// takes cubic time.
 pub fn gasp_workers(sizes: Sizes, r: usize, precompute: Precomputation) -> usize {
     let Sizes { k, l, t } = sizes;
     let mut sums = vec![0..k * l, k * l..k * l + k + t - 1];
@@ -65,6 +66,7 @@ fn chains(k: usize, r: usize, len: usize) -> impl Iterator<Item = Range<usize>> 
     (0..len.div_ceil(r)).map(move |index| index * k..index * k + r.min(len - index * r))
 }
 
+/// The sums of two masks in GASP_r, as intervals that may overlap.
 fn mask_sums(Sizes { k, l, t }: Sizes, r: usize) -> impl Iterator<Item = Range<usize>> {
     chains(k, r, t).map(move |chain| 2 * k * l + chain.start..2 * k * l + chain.end + t - 1)
 }
@@ -72,7 +74,8 @@ fn mask_sums(Sizes { k, l, t }: Sizes, r: usize) -> impl Iterator<Item = Range<u
 /// The size of the union of `intervals`.
 fn covered(mut intervals: Vec<Range<usize>>) -> usize {
     intervals.sort_by_key(|interval| interval.start);
-    let (mut count, mut reached) = (0, 0);
+    let mut count = 0;
+    let mut reached = 0;
     for interval in intervals {
         count += interval.end.saturating_sub(interval.start.max(reached));
         reached = reached.max(interval.end);

@@ -10,8 +10,10 @@ use super::{Precomputation, Sizes};
 
 /// Theorem 1: the workers of GASP_r, for 1 ≤ r ≤ min(K, T).
 pub fn gasp_r_workers(Sizes { k, l, t }: Sizes, r: usize) -> usize {
-    let (u, r0) = (t / r, t % r);
-    let (v, k0) = ((k + t - 1) / k, (k + t - 1) % k);
+    let u = t / r;
+    let r0 = t % r;
+    let v = (k + t - 1) / k;
+    let k0 = (k + t - 1) % k;
     let w = l + u - 1;
     let rest = match v.cmp(&w) {
         Ordering::Less => r.max(k0) + r * (w - (v + 1)) + r0,
@@ -61,7 +63,8 @@ pub enum Comparison {
 
 /// Theorem 2, or `None` for the sizes that it leaves open.
 pub fn compare_small_and_big(Sizes { k, l, t }: Sizes) -> Option<Comparison> {
-    let (least, most) = (k.min(l), k.max(l));
+    let least = k.min(l);
+    let most = k.max(l);
     if least == 1 || t == 1 || (least == 2 && t == 2) {
         Some(Comparison::Tie)
     } else if t <= least {
@@ -129,7 +132,8 @@ pub fn gasp_big_for_collusion(
     let workers = |t| gasp_big_symmetric_workers(Sizes { k, l, t }, precompute);
     // Dividing keeps 3 in 5 equal to 0.6, which multiplying might not.
     let suffices = |t| t as f64 / workers(t) as f64 >= fraction;
-    let (mut too_few, mut enough) = (0, 1 << 30);
+    let mut too_few = 0;
+    let mut enough = 1 << 30;
     if fraction < 0.0 || !suffices(enough) {
         return None;
     }

@@ -16,11 +16,14 @@ pub struct Sizes {
 }
 
 impl Sizes {
+    /// The same sizes with K and L exchanged.
     pub fn swapped(self) -> Self {
         Self { k: self.l, l: self.k, t: self.t }
     }
 }
 
+/// The exponents of the two polynomials whose values are the shares: alpha for A's and beta for
+/// B's, first for the blocks and then for the masks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DegreeTable {
     pub alpha_data: Vec<u64>,
@@ -32,11 +35,12 @@ pub struct DegreeTable {
 }
 
 impl DegreeTable {
+    /// The lengths of its lists. For a grid, `k` and `l` count all the blocks of A and of B.
     pub fn sizes(&self) -> Sizes {
         Sizes { k: self.alpha_data.len(), l: self.beta_data.len(), t: self.alpha_mask.len() }
     }
 
-    /// Exponents are below 2^63, so that this cannot overflow.
+    /// The exponent of the product of two terms. Exponents are below 2^63, so this cannot overflow.
     pub fn add(&self, alpha: u64, beta: u64) -> u64 {
         self.order.map_or(alpha + beta, |order| (alpha + beta) % order)
     }
@@ -65,6 +69,7 @@ impl DegreeTable {
         distinct(self.sums(&self.alpha_data, &self.beta_data).chain(self.noise_sums(precompute)))
     }
 
+    /// One worker for each sum that counts.
     pub fn workers(&self, precompute: Precomputation) -> usize {
         self.counted_sums(precompute).len()
     }
@@ -87,10 +92,31 @@ impl DegreeTable {
         })
     }
 
-    /// One for each missed pair, or one for each coefficient of f_R·g_R if those are fewer.
+    /// The exponents whose coefficients are solved for and thrown away, ascending, given those on
+    /// which the blocks of AB gather.
+    pub(crate) fn unwanted_sums(&self, mut wanted: Vec<u64>) -> Vec<u64> {
+        wanted.sort_unstable();
+        let mut sums = self.counted_sums(Precomputation::With);
+        sums.retain(|sum| wanted.binary_search(sum).is_err());
+        sums
+    }
+
+    /// The block products that the dealer does if every data sum is a block of AB: one for each
+    /// missed pair, or one for each coefficient of f_R·g_R if those are fewer.
     pub fn dealer_products(&self) -> usize {
-        let noise = self.noise_sums(Precomputation::With);
+        self.dealer_products_for(self.sums(&self.alpha_data, &self.beta_data).collect())
+    }
+
+    /// The same if the blocks of AB gather on the `wanted` sums alone.
+    pub(crate) fn dealer_products_for(&self, wanted: Vec<u64>) -> usize {
+        let noise = self.unwanted_sums(wanted);
         self.missed_pairs(&noise).rev().take(self.mask_sums().len()).count()
+    }
+
+    /// Whether the masks of both sides are progressions, so that privacy can be proved by structure.
+    pub fn has_progression_masks(&self) -> bool {
+        let sides = [&self.alpha_mask, &self.beta_mask];
+        sides.iter().all(|masks| self.progression_step(masks).is_some())
     }
 
     /// The step of `masks`, if in the order given they are an arithmetic progression
@@ -116,10 +142,12 @@ impl DegreeTable {
     }
 }
 
-/// Ascending. A large table has a million sums, but they are small, so they are marked off.
+/// The distinct sums, ascending. A large table has a million, but they are small, so they are
+/// marked off rather than sorted.
 fn distinct(sums: impl Iterator<Item = u64>) -> Vec<u64> {
     const SMALL: u64 = 1 << 20;
-    let (mut seen, mut large) = (Vec::new(), Vec::new());
+    let mut seen = Vec::new();
+    let mut large = Vec::new();
     sums.for_each(|sum| {
         if sum >= SMALL {
             return large.push(sum);

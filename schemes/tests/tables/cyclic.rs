@@ -12,7 +12,8 @@ const NO_LIMITS: CyclicLimits =
 /// The workers of the table found, after asserting all that the search promises of it.
 fn search(sizes: Sizes, precompute: Precomputation, limits: CyclicLimits) -> Option<usize> {
     let table = cyclic_table(sizes, precompute, &limits)?;
-    let (workers, order) = (valid_workers(&table, sizes, precompute), table.order.unwrap());
+    let workers = valid_workers(&table, sizes, precompute);
+    let order = table.order.unwrap();
     let exponents = [&table.alpha_data, &table.alpha_mask, &table.beta_data, &table.beta_mask];
     assert!(exponents.into_iter().flatten().all(|&exponent| exponent < order), "{table:?}");
     assert!(has_provable_masks(&table), "{table:?}");

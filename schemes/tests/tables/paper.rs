@@ -51,7 +51,8 @@ fn the_closed_forms_equal_counting() {
 #[test]
 fn the_printed_symmetric_form_of_gasp_big_holds_where_it_applies() {
     for sizes @ Sizes { k, l, t } in all_sizes(10, 30) {
-        let (least, most) = (k.min(l), k.max(l));
+        let least = k.min(l);
+        let most = k.max(l);
         let printed = match () {
             () if least == 1 => 2 * most + t - 1,
             () if t <= least => k * l + least * t + most - t,

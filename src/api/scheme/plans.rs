@@ -83,17 +83,23 @@ impl Plan {
         self.report.json().to_string()
     }
 
-    /// The degree table as HTML, if the scheme has one and leaves the shared dimension whole.
+    /// The degree table as HTML, if the scheme has one.
     pub fn table_html(&self) -> Option<String> {
-        self.report.drawn_table().map(|(table, counted)| html_table(table, counted))
+        self.report.drawing().map(html_table)
     }
 
     fn sizes(&self) -> Result<Sizes> {
         match self.report.plan.scheme.partition() {
             Partition::Outer { k, l } => Ok(Sizes { k, l, t: self.colluders() }),
-            _ => Err(Error::curable("the paper and its figure are about degree tables", |terms| {
-                format!("give {} and {}", terms.option("a_blocks"), terms.option("b_blocks"))
-            })),
+            Partition::Grid { .. } => Err(Error::curable(
+                "the paper and its figure are about tables that leave the shared dimension whole",
+                |terms| format!("use {}", terms.setting("inner_blocks", &1)),
+            )),
+            Partition::Inner { .. } => {
+                Err(Error::curable("the paper and its figure are about degree tables", |terms| {
+                    format!("give {} and {}", terms.option("a_blocks"), terms.option("b_blocks"))
+                }))
+            }
         }
     }
 

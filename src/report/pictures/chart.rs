@@ -1,18 +1,24 @@
 //! Line charts of whole numbers, in two panels that share their axes.
 
+// Lengths are in pixels.
 const WIDTH: f64 = 920.0;
-const HEIGHT: f64 = 450.0;
 const PANEL_WIDTH: f64 = 380.0;
 const PANEL_HEIGHT: f64 = 300.0;
 const PANEL_TOP: f64 = 62.0;
+const LEGEND_TOP: f64 = 428.0;
+const LEGEND_ROW_HEIGHT: f64 = 22.0;
+/// The length of the sample of each line in the legend.
+const SAMPLE: f64 = 24.0;
 
+/// One line of a chart.
 pub(super) struct Series {
     pub label: String,
-    pub colour: &'static str,
+    pub colour: String,
     pub stroke: Stroke,
     pub points: Vec<(usize, usize)>,
 }
 
+/// How a line is drawn.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Stroke {
     Thin,
@@ -22,7 +28,7 @@ pub(super) enum Stroke {
     Dashed,
 }
 
-/// Maps `low..=high` onto `0..=1`.
+/// The range of values along one side of a panel.
 #[derive(Clone, Copy)]
 pub(super) struct Axis {
     pub low: usize,
@@ -30,10 +36,12 @@ pub(super) struct Axis {
 }
 
 impl Axis {
+    /// How far along the axis a value lies, from 0 to 1.
     fn share(self, value: usize) -> f64 {
         (value as f64 - self.low as f64) / (self.high - self.low).max(1) as f64
     }
 
+    /// The least round distance that makes at most eight steps.
     fn tick_step(self) -> usize {
         let steps = (0..9).flat_map(|power| [1, 2, 5].map(|digit| digit * 10usize.pow(power)));
         steps.into_iter().find(|step| (self.high - self.low) / step <= 8).unwrap_or(self.high)
@@ -44,12 +52,14 @@ impl Axis {
         (self.low.next_multiple_of(step)..=self.high).step_by(step)
     }
 
+    /// The same, widened to start and end at a tick.
     pub fn rounded_outwards(self) -> Self {
         let step = self.tick_step();
         Self { low: self.low / step * step, high: (self.high + 1).next_multiple_of(step) }
     }
 }
 
+/// The axes that both panels have.
 pub(super) struct Chart {
     pub x: Axis,
     pub y: Axis,
@@ -58,29 +68,36 @@ pub(super) struct Chart {
 }
 
 impl Chart {
-    /// Self-contained, with a legend of the `named` series.
+    /// A self-contained SVG of two titled panels, with a legend of the `named` series.
     pub fn svg(
         &self,
         title: &str,
         [left, right]: [(&str, &[Series]); 2],
         named: &[&Series],
     ) -> String {
-        [
-        format!(
-            r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="13" fill="#222">"##
-        ),
-        format!("<title>{title}</title>"),
-        format!(r#"<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>"#),
-        format!(r#"<clipPath id="panel"><rect x="-5" width="{}" height="{}"/></clipPath>"#, PANEL_WIDTH + 10.0, PANEL_HEIGHT + 5.0),
-        format!(r#"<g font-size="16" font-weight="bold">{}</g>"#, text(WIDTH / 2.0, 26.0, "middle", title)),
-        self.panel(62.0, left),
-        self.panel(518.0, right),
-        legend(named),
-        "</svg>\n".to_string(),
-    ]
-    .join("\n")
+        let legend_rows = legend_rows(named);
+        let height = LEGEND_TOP + LEGEND_ROW_HEIGHT * legend_rows.len() as f64;
+        let size = format!(r#"width="{WIDTH}" height="{height}""#);
+        let clip = format!(r#"width="{}" height="{}""#, PANEL_WIDTH + 10.0, PANEL_HEIGHT + 5.0);
+        let heading = text(WIDTH / 2.0, 26.0, "middle", title);
+        let mut parts = vec![
+            format!(
+                r##"<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {WIDTH} {height}" font-family="sans-serif" font-size="13" fill="#222">"##
+            ),
+            format!("<title>{title}</title>"),
+            format!(r#"<rect {size} fill="white"/>"#),
+            format!(r#"<clipPath id="panel"><rect x="-5" {clip}/></clipPath>"#),
+            format!(r#"<g font-size="16" font-weight="bold">{heading}</g>"#),
+            self.panel(62.0, left),
+            self.panel(518.0, right),
+        ];
+        for (index, entries) in legend_rows.iter().enumerate() {
+            parts.push(legend_row(entries, LEGEND_TOP + LEGEND_ROW_HEIGHT * index as f64));
+        }
+        parts.join("\n") + "\n</svg>\n"
     }
 
+    /// One panel with its axes, `left` pixels from the edge.
     fn panel(&self, left: f64, (title, series): (&str, &[Series])) -> String {
         let x = |value| PANEL_WIDTH * self.x.share(value);
         let y = |value| PANEL_HEIGHT * (1.0 - self.y.share(value));
@@ -117,20 +134,39 @@ impl Chart {
     }
 }
 
-fn legend(entries: &[&Series]) -> String {
-    const SAMPLE: f64 = 24.0;
-    let width = |series: &Series| SAMPLE + 34.0 + 6.5 * series.label.len() as f64;
-    let mut x = (WIDTH - entries.iter().map(|series| width(series)).sum::<f64>()) / 2.0 + 10.0;
-    let y = HEIGHT - 22.0;
+/// The room that a series takes in the legend.
+fn entry_width(series: &Series) -> f64 {
+    SAMPLE + 34.0 + 6.5 * series.label.len() as f64
+}
+
+/// Breaks the legend into rows that fit the picture.
+fn legend_rows<'a>(entries: &[&'a Series]) -> Vec<Vec<&'a Series>> {
+    let mut rows: Vec<Vec<&Series>> = vec![];
+    let mut room = 0.0;
+    for &series in entries {
+        if entry_width(series) > room {
+            rows.push(vec![]);
+            room = WIDTH;
+        }
+        room -= entry_width(series);
+        rows.last_mut().expect("the first entry starts a row").push(series);
+    }
+    rows
+}
+
+/// One row of the legend, centred, at the height `y`.
+fn legend_row(entries: &[&Series], y: f64) -> String {
+    let mut x = (WIDTH - entries.iter().copied().map(entry_width).sum::<f64>()) / 2.0 + 10.0;
     let mut parts = Vec::new();
     for series in entries {
         parts.push(draw(series, &[(x, y), (x + SAMPLE, y)]));
         parts.push(text(x + SAMPLE + 8.0, y + 4.0, "start", &series.label));
-        x += width(series);
+        x += entry_width(series);
     }
     parts.join("\n")
 }
 
+/// A line through these pixels, in the style of the series.
 fn draw(series: &Series, points: &[(f64, f64)]) -> String {
     let (width, dashes, radius) = match series.stroke {
         Stroke::Thin => (1.4, "none", 2.0),
@@ -138,7 +174,7 @@ fn draw(series: &Series, points: &[(f64, f64)]) -> String {
         Stroke::Bold => (2.2, "none", 3.0),
         Stroke::Dashed => (1.4, "6 4", 0.0),
     };
-    let colour = series.colour;
+    let colour = &series.colour;
     let path: Vec<String> = points.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
     let mut svg = format!(
         r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dashes}"/>"#,

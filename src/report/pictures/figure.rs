@@ -6,8 +6,9 @@ use sdmm_schemes::tables::{
 
 use super::chart::{Axis, Chart, Series, Stroke};
 
-/// Each value of T costs two searches.
+/// The most values of T that are drawn, since each costs four searches.
 const MAX_SAMPLES: usize = 24;
+/// The colours of GASP_1 to GASP_5.
 const GASP_COLOURS: [&str; 5] = ["#56b4e9", "#0072b2", "#9467bd", "#e6a817", "#8c6d5c"];
 
 /// A self-contained SVG of workers against T from 1 to `max_t`, without and with precomputation.
@@ -17,19 +18,22 @@ pub fn workers_figure(k: usize, l: usize, max_t: usize) -> String {
     let sizes: Vec<Sizes> = (0..samples)
         .map(|index| Sizes { k, l, t: 1 + index * (max_t - 1) / (samples - 1).max(1) })
         .collect();
-    let (without, with) =
-        (series(&sizes, Precomputation::Without), series(&sizes, Precomputation::With));
+    let without = series(&sizes, Precomputation::Without);
+    let with = series(&sizes, Precomputation::With);
 
     // The halves share a scale. As in the paper, a poor GASP_r runs off the top.
     let scaled = without.iter().chain(&with).filter(|series| series.stroke != Stroke::Thin);
     let counts = scaled.flat_map(|series| &series.points).map(|&(_, workers)| workers);
     let workers = Axis { low: counts.clone().min().unwrap_or(0), high: counts.max().unwrap_or(0) };
-    let (t, workers) = (Axis { low: 1, high: max_t }, workers.rounded_outwards());
 
-    // The colours of GASP_r repeat, so only the first round of them is named.
     let (paper, ours): (Vec<_>, Vec<_>) = with.iter().partition(|x| x.stroke == Stroke::Thin);
-    let named: Vec<_> = paper.into_iter().take(GASP_COLOURS.len()).chain(ours).collect();
-    let chart = Chart { x: t, y: workers, x_label: "colluders T", y_label: "workers N" };
+    let named: Vec<_> = paper.into_iter().chain(ours).collect();
+    let chart = Chart {
+        x: Axis { low: 1, high: max_t },
+        y: workers.rounded_outwards(),
+        x_label: "colluders T",
+        y_label: "workers N",
+    };
     chart.svg(
         &format!("Workers against colluders for K = {k}, L = {l}"),
         [("Without precomputation", &without), ("With precomputation", &with)],
@@ -37,13 +41,31 @@ pub fn workers_figure(k: usize, l: usize, max_t: usize) -> String {
     )
 }
 
-fn series(sizes: &[Sizes], precompute: Precomputation) -> Vec<Series> {
-    let line = |label: &str, colour, stroke, workers: &dyn Fn(Sizes) -> Option<usize>| Series {
-        label: label.to_string(),
-        colour,
-        stroke,
-        points: sizes.iter().filter_map(|&sizes| Some((sizes.t, workers(sizes)?))).collect(),
+/// A colour of its own for each GASP_r. Past the chosen ones, hues go round by the golden angle,
+/// which keeps neighbours far apart, and the lightness takes turns.
+fn gasp_colour(r: usize) -> String {
+    if let Some(&chosen) = GASP_COLOURS.get(r - 1) {
+        return chosen.into();
+    }
+    let hue = (r as f64 * 137.508 + 220.0) % 360.0;
+    let lightness = [0.36, 0.62, 0.48][r % 3];
+    let channel = |offset: f64| {
+        let sector = (offset + hue / 30.0) % 12.0;
+        let level = lightness - 0.25 * (sector - 3.0).min(9.0 - sector).clamp(-1.0, 1.0);
+        (255.0 * level) as u8
     };
+    format!("#{:02x}{:02x}{:02x}", channel(0.0), channel(8.0), channel(4.0))
+}
+
+/// The lines of one half of the figure, in the order in which they are drawn.
+fn series(sizes: &[Sizes], precompute: Precomputation) -> Vec<Series> {
+    let line =
+        |label: &str, colour: &str, stroke, workers: &dyn Fn(Sizes) -> Option<usize>| Series {
+            label: label.to_string(),
+            colour: colour.to_string(),
+            stroke,
+            points: sizes.iter().filter_map(|&sizes| Some((sizes.t, workers(sizes)?))).collect(),
+        };
     let integer = |sizes| Some(integer_table(sizes, precompute).workers(precompute));
     let limits = CyclicLimits { max_workers: usize::MAX, spare: 0, order_allowed: &|_| true };
     let cyclic = |sizes| Some(cyclic_table(sizes, precompute, &limits)?.workers(precompute));
@@ -51,8 +73,8 @@ fn series(sizes: &[Sizes], precompute: Precomputation) -> Vec<Series> {
 
     let longest_chain = sizes.last().map_or(0, |sizes| sizes.k.max(sizes.l).min(sizes.t));
     let mut all = vec![line("integer table", "#8fd9b6", Stroke::Wide, &integer)];
-    all.extend((1..=longest_chain).zip(GASP_COLOURS.iter().cycle()).map(|(r, &colour)| {
-        line(&format!("GASP_{r}"), colour, Stroke::Thin, &|sizes| {
+    all.extend((1..=longest_chain).map(|r| {
+        line(&format!("GASP_{r}"), &gasp_colour(r), Stroke::Thin, &|sizes| {
             let orientations = [sizes, sizes.swapped()].into_iter();
             let possible = orientations.filter(|sizes| r <= sizes.k.min(sizes.t));
             possible.map(|sizes| gasp_workers(sizes, r, precompute)).min()

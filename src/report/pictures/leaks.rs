@@ -5,7 +5,9 @@ use sdmm_schemes::proof::Leakage;
 
 use super::chart::{Axis, Chart, Series, Stroke};
 
+/// The most characters in a bar.
 const BAR_WIDTH: usize = 16;
+/// With more lines than this, the middle ones are left out.
 const MOST_LINES: usize = 16;
 
 /// A line for each run of sizes at which the same leaks. A bar is `█` for what some coalition
@@ -41,9 +43,9 @@ pub fn leak_bars(leakage: &[Leakage; 2], blocks: [usize; 2]) -> Vec<String> {
 pub fn leak_figure(leakage: &[Leakage; 2], blocks: [usize; 2], t: usize) -> String {
     let y = Axis { low: 0, high: blocks[0].max(blocks[1]) }.rounded_outwards();
     let [a, b] = leakage.each_ref().map(|Leakage { least, most, .. }| {
-        let line = |label: &str, colour, stroke, points| Series {
+        let line = |label: &str, colour: &str, stroke, points| Series {
             label: label.into(),
-            colour,
+            colour: colour.into(),
             stroke,
             points,
         };

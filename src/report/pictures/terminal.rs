@@ -1,8 +1,10 @@
 //! A degree table for a terminal.
 
-use super::grid::{Block, Grid, Square, legend};
-use sdmm_schemes::tables::{DegreeTable, Precomputation};
+use sdmm_schemes::tables::DegreeTable;
 
+use super::cells::{Cell, Drawing, Term};
+
+/// In characters.
 const MAX_WIDTH: usize = 100;
 const MAX_ROWS: usize = 32;
 const RULE: &str = "│";
@@ -14,33 +16,35 @@ pub enum Colour {
     Off,
 }
 
-/// The table and a one-line legend, with no final newline. Long blocks lose their middles, to fit
+/// The table and its legend, with no final newline. Long blocks lose their middles, to fit
 /// in about 100 columns.
-pub fn terminal_table(table: &DegreeTable, precompute: Precomputation, colour: Colour) -> String {
-    let width = widest_number(table) + "[]".len();
+pub fn terminal_table(drawing: Drawing, colour: Colour) -> String {
+    let width = widest_number(drawing.table) + "[]".len();
     let columns = ((MAX_WIDTH - 2) / width - 1).max(4);
-    let grid = Grid::new(table, precompute, MAX_ROWS, columns);
+    let shown = drawing.cells(MAX_ROWS, columns);
     let starts_block = |index, first_mask| index == 1 || index == first_mask;
 
     let mut picture = String::new();
-    for (row, cells) in grid.rows.iter().enumerate() {
-        let (mut line, mut rule) = (String::new(), String::new());
+    for (row, cells) in shown.rows.iter().enumerate() {
+        let mut line = String::new();
+        let mut rule = String::new();
         for (column, &cell) in cells.iter().enumerate() {
-            if starts_block(column, grid.first_mask_column) {
+            if starts_block(column, shown.first_mask_column) {
                 line += RULE;
                 rule += "┼";
             }
             line += &paint(cell, width, colour);
             rule += &"─".repeat(width);
         }
-        if starts_block(row, grid.first_mask_row) {
+        if starts_block(row, shown.first_mask_row) {
             picture += &format!("{rule}\n");
         }
         picture += &format!("{}\n", line.trim_end());
     }
-    picture + &legend(table, precompute)
+    picture + &drawing.legend()
 }
 
+/// The digits of the largest number that the table can show.
 fn widest_number(table: &DegreeTable) -> usize {
     let top = |data: &[u64], masks: &[u64]| data.iter().chain(masks).max().copied().unwrap_or(0);
     let alpha = top(&table.alpha_data, &table.alpha_mask);
@@ -49,7 +53,8 @@ fn widest_number(table: &DegreeTable) -> usize {
     top_sum.max(alpha).max(beta).to_string().len()
 }
 
-fn paint(cell: Square, width: usize, colour: Colour) -> String {
+/// The cell's text, padded to `width` on the left.
+fn paint(cell: Cell, width: usize, colour: Colour) -> String {
     let mut text = cell.text();
     // A space in place of the closing bracket keeps the digits in line.
     if !text.ends_with([']', ')']) {
@@ -57,17 +62,18 @@ fn paint(cell: Square, width: usize, colour: Colour) -> String {
     }
     let padding = " ".repeat(width.saturating_sub(text.chars().count()));
     let style = match cell {
-        Square::Exponent(_) => "1".to_string(),
-        Square::Sum { block, repeated, .. } => {
-            let hue = match block {
-                Block::DataData => 31,
-                Block::DataMask => 34,
-                Block::MaskData => 32,
-                Block::MaskMask => 33,
+        Cell::Exponent(_) => "1".to_string(),
+        Cell::Sum { term, repeated, .. } => {
+            let hue = match term {
+                Term::Product => 31,
+                Term::DataData => 35,
+                Term::DataMask => 34,
+                Term::MaskData => 32,
+                Term::MaskMask => 33,
             };
-            if repeated { format!("2;{hue}") } else { hue.to_string() }
+            if repeated && term != Term::Product { format!("2;{hue}") } else { hue.to_string() }
         }
-        Square::Origin | Square::Precomputed | Square::Elided => "2".to_string(),
+        Cell::Origin | Cell::Precomputed | Cell::Elided => "2".to_string(),
     };
     match colour {
         Colour::On => {

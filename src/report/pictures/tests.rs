@@ -1,12 +1,45 @@
+use std::collections::HashSet;
+
+use sdmm_schemes::scheme::Partition;
 use sdmm_schemes::tables::Precomputation::{With, Without};
 use sdmm_schemes::tables::{DegreeTable, Precomputation, Sizes, gasp};
 
-use super::{Colour, html_table, terminal_table, workers_figure};
+use super::{Colour, Drawing, html_table, terminal_table, workers_figure};
 
 const BOTH: [Precomputation; 2] = [With, Without];
 
 fn sizes(k: usize, l: usize, t: usize) -> Sizes {
     Sizes { k, l, t }
+}
+
+fn outer(table: &DegreeTable, precompute: Precomputation) -> Drawing<'_> {
+    let Sizes { k, l, .. } = table.sizes();
+    Drawing { table, partition: Partition::Outer { k, l }, precompute }
+}
+
+#[test]
+fn a_grid_brackets_only_the_terms_of_the_product() {
+    let table = DegreeTable {
+        alpha_data: vec![0, 1, 2, 3],
+        alpha_mask: vec![5],
+        beta_data: vec![0, 6],
+        beta_mask: vec![3],
+        order: Some(7),
+    };
+    let partition = Partition::Grid { k: 2, m: 2, l: 1 };
+    let drawing = Drawing { table: &table, partition, precompute: Without };
+    let expected = "  + │  0   6 │  3
+────┼────────┼────
+  0 │ [0]  6 │  3
+  1 │  1  [0]│  4
+  2 │ [2] (1)│  5
+  3 │ (3) [2]│ (6)
+────┼────────┼────
+  5 │ (5) (4)│ (1)
+rows A, columns B; [n] product, n noise, (n) noise again; modulo 7
+A's 2×2 blocks and B's 2×1 go row by row; the 2 products on one [n] add up to a block of AB";
+    assert_eq!(terminal_table(drawing, Colour::Off), expected);
+    assert_eq!(html_table(drawing).matches(">[").count(), 4);
 }
 
 #[test]
@@ -19,15 +52,15 @@ fn a_small_table_is_drawn_whole() {
   4 │ (4) (6)│  ·   ·
   5 │ (5)  7 │  ·   ·
 rows A, columns B; [n] product, n noise, (n) noise again, · precomputed";
-    assert_eq!(terminal_table(&gasp(sizes(2, 2, 2), 2), With, Colour::Off), expected);
+    assert_eq!(terminal_table(outer(&gasp(sizes(2, 2, 2), 2), With), Colour::Off), expected);
 }
 
 #[test]
 fn colour_adds_only_escape_codes() {
     let table = gasp(sizes(4, 3, 4), 2);
-    let coloured = terminal_table(&table, Without, Colour::On);
+    let coloured = terminal_table(outer(&table, Without), Colour::On);
     let pieces = coloured.split('\x1b').skip(1).map(|piece| piece.split_once('m').unwrap().1);
-    let plain = terminal_table(&table, Without, Colour::Off);
+    let plain = terminal_table(outer(&table, Without), Colour::Off);
     assert_eq!(pieces.collect::<String>(), plain.trim_start());
     assert!(["[31m", "[32m", "[33m", "[34m"].iter().all(|hue| coloured.contains(hue)));
 }
@@ -44,7 +77,7 @@ fn large_tables_are_elided_to_fit() {
         gasp(sizes(1, 1, 300), 1),
         huge_exponents,
     ] {
-        let picture = terminal_table(&table, With, Colour::Off);
+        let picture = terminal_table(outer(&table, With), Colour::Off);
         assert!(picture.contains('…') && picture.lines().count() <= 40);
         assert!(picture.lines().all(|line| line.chars().count() <= 100), "{picture}");
     }
@@ -59,9 +92,9 @@ fn html_shows_one_new_sum_for_each_worker() {
         beta_mask: vec![11, 12, 13, 14],
         order: Some(17),
     };
-    assert!(html_table(&table, With).contains("modulo 17"));
+    assert!(html_table(outer(&table, With)).contains("modulo 17"));
     for precompute in BOTH {
-        let html = html_table(&table, precompute);
+        let html = html_table(outer(&table, precompute));
         let cells: Vec<&str> =
             html.split("<td").skip(1).map(|cell| cell.split_once('>').unwrap().1).collect();
         assert_eq!(cells.len(), 7 * 7);
@@ -77,6 +110,17 @@ fn the_figure_draws_each_series_in_both_halves_and_the_legend() {
     assert_eq!(svg.matches("<polyline").count(), 3 * 7);
     for label in ["GASP_1", "GASP_4", "integer table", "cyclic table", "integer bound"] {
         assert!(svg.contains(label), "{label}");
+    }
+}
+
+#[test]
+fn no_two_series_of_the_figure_share_a_colour_and_each_is_named() {
+    for (k, l, max_t, chains) in [(6, 6, 6, 6), (30, 1, 30, 30)] {
+        let svg = workers_figure(k, l, max_t);
+        let lines = svg.split("<polyline").skip(1);
+        let colours: HashSet<_> = lines.map(|line| line.split('"').nth(5).unwrap()).collect();
+        assert_eq!(colours.len(), chains + 3, "{colours:?}");
+        assert!((1..=chains).all(|r| svg.contains(&format!(">GASP_{r}<"))));
     }
 }
 

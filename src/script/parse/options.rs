@@ -10,8 +10,18 @@ use crate::api::toml_file::{Table, TomlError};
 use crate::{Error, Options, Scheme, Wording};
 
 /// The keys of a `scheme` table that guide the planner, and so cannot stand beside a `file`.
-const PLANNER_KEYS: &[&str] =
-    &["K", "L", "workers", "collusion", "family", "chain", "precompute", "spare", "link_speed"];
+const PLANNER_KEYS: &[&str] = &[
+    "K",
+    "M",
+    "L",
+    "workers",
+    "collusion",
+    "family",
+    "chain",
+    "precompute",
+    "spare",
+    "link_speed",
+];
 /// The keys of a `scheme` table that can.
 const OTHER_SCHEME_KEYS: &[&str] = &["T", "field"];
 

@@ -1,10 +1,11 @@
 //! One matrix's data exponents together with the step of the other matrix's masks.
 
-use super::residues::{Residues, Ring, Translates};
+use crate::tables::residues::{Residues, Ring, Translates};
 
 /// T masks in progression from 0.
 pub(super) struct MaskExponents<const W: usize> {
     pub step: usize,
+    /// The last term.
     pub last: usize,
     pub set: Translates<W>,
 }
@@ -18,9 +19,10 @@ impl<const W: usize> MaskExponents<W> {
 
 /// What can be worked out about half a table before the other half is known.
 pub(super) struct Half<const W: usize> {
-    /// Distinct, and starting with 0.
+    /// The data's exponents, which are distinct and start with 0.
     pub data: Vec<usize>,
-    /// Without 0. The data sums are distinct exactly when the two sides share no difference.
+    /// Their differences other than 0. The data sums are distinct exactly when the two sides share
+    /// none.
     pub differences: Residues<W>,
     /// The data plus the masks.
     pub noise: Translates<W>,

@@ -1,16 +1,14 @@
 //! The search for cyclic tables, whose exponents add modulo the order of a root of unity.
 
-mod allowance;
 mod half;
-mod residues;
 mod search;
 mod shapes;
 mod wrap;
 
+use super::allowance::Allowance;
 use super::gasp::gasp_workers;
 use super::integer::integer_table_and_workers;
 use super::{DegreeTable, Precomputation, Sizes, gasp};
-use allowance::Allowance;
 use search::{CyclicSearch, Pass};
 use shapes::Shapes::{self, Consecutive, EvenRuns, UnevenRuns};
 use wrap::wrap;
@@ -18,10 +16,11 @@ use wrap::wrap;
 /// What a cyclic table must satisfy to be of use.
 #[derive(Clone, Copy)]
 pub struct CyclicLimits<'a> {
+    /// The most workers of the table itself, without the spares.
     pub max_workers: usize,
     /// Workers beyond the table's own. Each needs its own root of unity.
     pub spare: usize,
-    /// A fixed prime must be 1 modulo the order.
+    /// Whether the field can have a root of unity of an order. A fixed prime must be 1 modulo it.
     pub order_allowed: &'a dyn Fn(u64) -> bool,
 }
 
@@ -65,7 +64,8 @@ pub fn cyclic_table(
     for (table, workers) in [(integer, integer_workers), big] {
         let wrapped = wrap(&table, workers, precompute, limits);
         if let Some(wrapped) = wrapped.filter(|wrapped| wrapped.cost < search.to_beat) {
-            (search.best, search.to_beat) = (Some(wrapped.table), wrapped.cost);
+            search.best = Some(wrapped.table);
+            search.to_beat = wrapped.cost;
         }
     }
 
@@ -89,12 +89,14 @@ pub fn cyclic_table(
     search.best
 }
 
-/// A plan searches many small sizes, or a few large ones.
+/// The word operations that one search may spend. A plan searches many small sizes, or a few large
+/// ones.
 fn work_allowed(Sizes { k, l, .. }: Sizes) -> usize {
     if k * l <= 100 { 30_000_000 } else { 300_000_000 }
 }
 
-/// A set gains at least one residue from each mask after the first, as their step is a unit.
+/// No cyclic table has fewer workers: a set gains at least one residue from each mask after the
+/// first, as their step is a unit.
 fn fewest_workers(Sizes { k, l, t }: Sizes, precompute: Precomputation) -> usize {
     let corner = if precompute == Precomputation::With { 0 } else { t };
     k * l + k.max(l) + t - 1 + corner

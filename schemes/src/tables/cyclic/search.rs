@@ -3,11 +3,11 @@
 //! Multiplying a table by a unit changes nothing, so B's masks have step 1. A's masks have any
 //! unit as their step, and B's data is a shape times that step.
 
-use super::allowance::Allowance;
 use super::half::{Half, MaskExponents};
-use super::residues::{Residues, Ring, Translates};
 use super::shapes::Shapes;
+use crate::tables::allowance::Allowance;
 use crate::tables::exponents::{gcd, widen};
+use crate::tables::residues::{Residues, Ring, Translates};
 use crate::tables::{DegreeTable, Precomputation, Sizes};
 
 /// About how many one-word operations the test for a unit takes.
@@ -21,12 +21,14 @@ pub(super) struct Pass {
     pub swapped: bool,
 }
 
+/// The best table so far, and the work that is left for finding a better one.
 pub(super) struct CyclicSearch {
     pub sizes: Sizes,
     pub precompute: Precomputation,
     pub spare: usize,
     pub work: Allowance,
-    /// For counting what the dealer must multiply, in tables with no fewer workers than the best.
+    /// The allowance for counting what the dealer must multiply, in tables with no fewer workers
+    /// than the best.
     pub tie_work: Allowance,
     pub best: Option<DegreeTable>,
     /// The workers and dealer's products that a table must beat.
@@ -71,6 +73,7 @@ struct Pairing<'a, const W: usize> {
 impl CyclicSearch {
     pub const MAX_ORDER: usize = 64 * 96;
 
+    /// Makes one pass over one order, with bit sets that are just wide enough.
     pub fn try_order(&mut self, order: usize, pass: Pass) {
         match order.div_ceil(64) {
             0..=2 => self.try_ring(&Ring::<2>::new(order), pass),
@@ -132,7 +135,8 @@ impl CyclicSearch {
                 self.work.spend::<W>(half_cost(l) + alphas.len());
                 let beta = &Half::new(ring, data.collect(), &corner.alpha_masks);
                 let corner_shifts = corner_counts.then(|| corner.clear_shifts(ring, &beta.data));
-                let (corner_shifts, swapped) = (corner_shifts.as_ref(), pass.swapped);
+                let corner_shifts = corner_shifts.as_ref();
+                let swapped = pass.swapped;
                 for alpha in &alphas {
                     if (alpha.differences & beta.differences).is_empty() {
                         self.place_masks(

@@ -1,10 +1,11 @@
 //! The data exponents that the cyclic search tries, in units of the opposite masks' step.
 
-use super::allowance::Allowance;
 use super::half::MaskExponents;
-use super::residues::{Residues, Ring};
+use crate::tables::allowance::Allowance;
 use crate::tables::exponents::{TwoDigits, digit_bases};
+use crate::tables::residues::{Residues, Ring};
 
+/// A kind of list of one side's data exponents.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Shapes {
     /// 0, 1, 2 and so on.

@@ -13,7 +13,8 @@ pub(super) struct Wrapped {
     pub cost: (usize, usize),
 }
 
-/// The masks of `table` are ascending progressions, and it takes `workers` workers.
+/// The table in the least allowed order in which nothing wraps round. Its masks must be ascending
+/// progressions, and `workers` is its count.
 pub(super) fn wrap(
     table: &DegreeTable,
     workers: usize,
@@ -21,7 +22,8 @@ pub(super) fn wrap(
     limits: &CyclicLimits,
 ) -> Option<Wrapped> {
     let top = |exponents: &[u64]| exponents.iter().max().map_or(0, |&top| top as usize);
-    let (alpha_top, beta_top) = (top(&table.alpha_mask), top(&table.beta_mask));
+    let alpha_top = top(&table.alpha_mask);
+    let beta_top = top(&table.beta_mask);
     let top_sum = match precompute {
         Precomputation::With => {
             (alpha_top + top(&table.beta_data)).max(beta_top + top(&table.alpha_data))

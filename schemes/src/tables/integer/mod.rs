@@ -15,7 +15,7 @@ pub fn integer_table(sizes: Sizes, precompute: Precomputation) -> DegreeTable {
     integer_table_and_workers(sizes, precompute).0
 }
 
-/// Spares the caller a count that takes quadratic time.
+/// [`integer_table`] with its workers, which spares the caller a count that takes quadratic time.
 pub(super) fn integer_table_and_workers(
     sizes: Sizes,
     precompute: Precomputation,
@@ -48,10 +48,12 @@ impl Interleaving {
         // A single mask has no step to choose.
         let mut steps = if t == 1 { vec![1] } else { vec![1, k_base, alpha.high_step, top_step] };
         steps.dedup();
-        let (alpha, beta) = (alpha.exponents(k).collect(), beta.exponents(l).collect());
+        let alpha = alpha.exponents(k).collect();
+        let beta = beta.exponents(l).collect();
         Self { alpha, beta, steps, swapped }
     }
 
+    /// The least number above all the data sums.
     fn above_data(&self) -> usize {
         self.alpha[self.alpha.len() - 1] + self.beta[self.beta.len() - 1] + 1
     }
@@ -70,6 +72,7 @@ impl Placement {
     }
 }
 
+/// The best table so far, with its noise sums and its dealer's products.
 struct IntegerSearch {
     t: usize,
     precompute: Precomputation,
@@ -94,16 +97,19 @@ impl IntegerSearch {
         search
     }
 
+    /// Whether ties go by the dealer's true count of products.
     fn counts_products(&self) -> bool {
         self.precompute == Precomputation::With && self.t <= MOST_MASKS_COUNTED
     }
 
+    /// Tries every pair of steps for the masks with these data exponents.
     fn try_data(&mut self, data: &Interleaving) {
         let noise_by_step = |side: &[usize]| -> Vec<Runs> {
             let sums = |&step| Runs::of_sums(side.iter().copied(), step, self.t, self.best_noise);
             data.steps.iter().filter_map(sums).collect()
         };
-        let (alpha_noises, beta_noises) = (noise_by_step(&data.alpha), noise_by_step(&data.beta));
+        let alpha_noises = noise_by_step(&data.alpha);
+        let beta_noises = noise_by_step(&data.beta);
         for alpha_noise in &alpha_noises {
             for beta_noise in &beta_noises {
                 self.try_steps(data, alpha_noise, beta_noise);
@@ -111,9 +117,11 @@ impl IntegerSearch {
         }
     }
 
+    /// Slides two masks against each other, and keeps the table if it is the best so far.
     /// `alpha_noise` is A's data plus B's masks, and `beta_noise` is B's data plus A's masks.
     fn try_steps(&mut self, data: &Interleaving, alpha_noise: &Runs, beta_noise: &Runs) {
-        let (alpha_step, beta_step) = (beta_noise.step, alpha_noise.step);
+        let alpha_step = beta_noise.step;
+        let beta_step = alpha_noise.step;
         let mask_products = mask_products(alpha_step, beta_step, self.t);
         // The T highest products of masks lie above all the noise.
         let fewest_products = if self.counts_products() { self.t } else { mask_products };
@@ -147,11 +155,13 @@ impl IntegerSearch {
         let products = if self.counts_products() { table.dealer_products() } else { mask_products };
         if (placement.noise, products) < (self.best_noise, self.best_products) {
             self.best = if data.swapped { table.swapped() } else { table };
-            (self.best_noise, self.best_products) = (placement.noise, products);
+            self.best_noise = placement.noise;
+            self.best_products = products;
         }
     }
 
-    /// With B's masks held at `floor`, mask + mask moves with B's data + A's masks as one set.
+    /// The best placement without precomputation. With B's masks held at `floor`, mask + mask moves
+    /// with B's data + A's masks as one set.
     fn slide_with_corner(
         &self,
         alpha_noise: &Runs,
@@ -170,7 +180,8 @@ impl IntegerSearch {
     }
 }
 
-/// Without the corner only the distance between the masks matters, so the lower starts at `floor`.
+/// The best placement with precomputation. Only the distance between the masks then matters, so the
+/// lower starts at `floor`.
 fn slide(alpha_noise: &Runs, beta_noise: &Runs, floor: usize) -> Placement {
     let (overlap, shift) = alpha_noise.best_overlap(beta_noise, isize::MIN);
     Placement {
@@ -180,8 +191,8 @@ fn slide(alpha_noise: &Runs, beta_noise: &Runs, floor: usize) -> Placement {
     }
 }
 
-/// A pair of masks repeats a sum exactly when one can go up and the other down by the least
-/// common multiple of the steps.
+/// The distinct sums of two masks. A pair repeats a sum exactly when one can go up and the other
+/// down by the least common multiple of the steps.
 fn mask_products(alpha_step: usize, beta_step: usize, t: usize) -> usize {
     let common = gcd(alpha_step, beta_step);
     t * t - t.saturating_sub(alpha_step / common) * t.saturating_sub(beta_step / common)

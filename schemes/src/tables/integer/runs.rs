@@ -22,7 +22,8 @@ impl Runs {
     ) -> Option<Self> {
         let mut runs: Vec<Range<usize>> = Vec::new();
         let mut latest_by_residue = vec![usize::MAX; step];
-        let (mut covered, mut end) = (0, 0);
+        let mut covered = 0;
+        let mut end = 0;
         for start in data {
             end = start + step * t;
             let latest = &mut latest_by_residue[start % step];
@@ -59,7 +60,8 @@ impl Runs {
         let mut overlaps = vec![0i32; self.end + sliding.end + 1];
         for fixed in &self.runs {
             for moving in &sliding.runs {
-                let (low, high) = (sliding.end - moving.end, sliding.end - moving.start);
+                let low = sliding.end - moving.end;
+                let high = sliding.end - moving.start;
                 overlaps[fixed.start + low] += 1;
                 overlaps[fixed.start + high] -= 1;
                 overlaps[fixed.end + low] -= 1;

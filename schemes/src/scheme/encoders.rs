@@ -4,18 +4,22 @@
 use sdmm_algebra::{Echelon, Matrix};
 
 use super::Partition;
-use super::linear::{LinearScheme, columns};
+use super::linear::LinearScheme;
+use super::matrices::{beside, columns};
 use super::recipe::{MaskTerms, all_pairs, pair_products};
 use crate::tables::Precomputation;
 
+/// For each side, a row for each worker: its coefficients on the blocks, and on the masks.
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Encoders {
+pub(crate) struct Encoders {
     pub data: [Matrix; 2],
     pub masks: [Matrix; 2],
 }
 
 impl Encoders {
-    pub fn linear(&self, partition: Partition, precompute: Precomputation) -> LinearScheme {
+    /// Adds the system that decodes. If there is none, it adds one that cannot be solved, so that
+    /// the audit can say so.
+    pub(super) fn linear(&self, partition: Partition, precompute: Precomputation) -> LinearScheme {
         let field = self.data[0].field();
         // Answers that are all zero, and a target that is not.
         let hopeless =
@@ -28,7 +32,8 @@ impl Encoders {
         LinearScheme::new(self.data.clone(), self.masks.clone(), system, targets, mask_terms)
     }
 
-    /// The unknowns are the first answers that are independent.
+    /// Every answer and every block of AB in terms of the first answers that are independent, or
+    /// `None` if a block is not in their span.
     fn system(&self, partition: Partition, precompute: Precomputation) -> Option<(Matrix, Matrix)> {
         let [a, b] = &self.data;
         if partition.outputs() > a.rows() {
@@ -49,10 +54,4 @@ impl Encoders {
         let targets = in_basis(&wanted)?;
         Some((in_basis(&answers)?, targets))
     }
-}
-
-pub(crate) fn beside(left: &Matrix, right: &Matrix) -> Matrix {
-    Matrix::from_fn(left.field(), left.rows(), left.cols() + right.cols(), |row, col| {
-        col.checked_sub(left.cols()).map_or_else(|| left.get(row, col), |col| right.get(row, col))
-    })
 }

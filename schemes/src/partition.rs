@@ -2,8 +2,27 @@
 
 use std::fmt;
 
-use crate::Side;
+use serde::{Deserialize, Serialize};
 
+/// One of the two factors of the product A·B.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    A = 0,
+    B = 1,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::A, Self::B];
+}
+
+impl fmt::Display for Side {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+/// The blocks that A and B are cut into.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Partition {
     /// K row blocks of A and L column blocks of B.
@@ -15,6 +34,7 @@ pub enum Partition {
 }
 
 impl Partition {
+    /// The partition of a table with this K, M and L.
     pub fn of_grid([k, m, l]: [usize; 3]) -> Self {
         if m == 1 { Self::Outer { k, l } } else { Self::Grid { k, m, l } }
     }
@@ -28,6 +48,7 @@ impl Partition {
         }
     }
 
+    /// How many blocks one side is cut into.
     pub fn blocks(self, side: Side) -> usize {
         let [k, m, l] = self.grid();
         if side == Side::A { k * m } else { m * l }
@@ -41,7 +62,7 @@ impl Partition {
         }
     }
 
-    /// Blocks of the product.
+    /// How many blocks the product has.
     pub fn outputs(self) -> usize {
         let [k, _, l] = self.grid();
         k * l
@@ -54,12 +75,12 @@ impl Partition {
     }
 
     /// The block of AB that the product of these two blocks is a term of, if any.
-    pub(crate) fn output_of(self, a: usize, b: usize) -> Option<usize> {
+    pub fn output_of(self, a: usize, b: usize) -> Option<usize> {
         let [k, m, l] = self.grid();
         (a < k * m && a % m == b / l).then_some(a / m * l + b % l)
     }
 
-    /// Such as `A[2]`, or `A[0,1]` where the blocks have both rows and columns.
+    /// A block as messages name it: `A[2]`, or `A[0,1]` where blocks have both rows and columns.
     pub(crate) fn name(self, side: Side, block: usize) -> String {
         match (self, side) {
             (Self::Grid { m: across, .. }, Side::A) | (Self::Grid { l: across, .. }, Side::B) => {

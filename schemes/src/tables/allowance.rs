@@ -1,5 +1,6 @@
 //! The search's bound: a count of work, so that its result does not depend on the machine.
 
+/// The operations on 64-bit words that a search may still do.
 pub(super) struct Allowance {
     words_left: usize,
 }

@@ -1,63 +1,24 @@
-//! Choosing a field and the workers' points for a degree table.
+//! Choosing the workers' points for a degree table.
 
 use std::collections::HashSet;
 
 use ark_std::rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use sdmm_algebra::{Field, Scalar, primes_below};
+use sdmm_algebra::{Field, Scalar};
 
-use super::{Blueprint, MAX_WORKERS, Scheme, SchemeError};
 use crate::Error;
 use crate::proof::{Coalitions, budget_for, might_pass, span};
+use crate::scheme::{Blueprint, FieldChoice, MAX_WORKERS, Scheme, SchemeError};
 use crate::tables::{DegreeTable, Precomputation};
 
 /// Roughly the field operations that one search for points may spend.
 const SEARCH_WORK: f64 = 1e9;
+/// The most sets of missing workers that are checked one by one.
 const MOST_WAYS_TO_LOSE: u64 = 100_000_000;
+/// The most sets of points that are tried in one field.
 const MOST_ATTEMPTS: usize = 400;
+/// How many of those are the powers of one element. The rest are random.
 const GEOMETRIC_ATTEMPTS: u64 = 40;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FieldChoice {
-    /// The largest prime below this that suits the scheme.
-    Below(u64),
-    Exactly(Field),
-}
-
-impl FieldChoice {
-    pub const AUTO: Self = Self::Below(1 << 61);
-
-    pub fn words_per_element(self) -> usize {
-        match self {
-            Self::Below(_) => 1,
-            Self::Exactly(field) => field.width(),
-        }
-    }
-
-    /// On the wire and in the store.
-    pub fn bytes_per_element(self) -> usize {
-        let bits = match self {
-            Self::Below(limit) => u64::from((limit - 1).ilog2()) + 1,
-            Self::Exactly(field) => field.bits(),
-        };
-        bits.div_ceil(8) as usize
-    }
-
-    pub fn allows_order(self, order: u64) -> bool {
-        match self {
-            Self::Below(_) => true,
-            Self::Exactly(field) => field.has_root_of_unity(order),
-        }
-    }
-
-    pub fn with_root_of_unity(self, order: u64) -> Result<Field, Error> {
-        match self {
-            Self::Below(limit) => Ok(Field::prime(primes_below(limit, order).next().unwrap_or(0))?),
-            Self::Exactly(field) if field.has_root_of_unity(order) => Ok(field),
-            Self::Exactly(field) => Err(SchemeError::NoRootOfUnity { field, order }.into()),
-        }
-    }
-}
 
 impl Blueprint {
     /// The table at points where it decodes and no leak is found, if the bounded search finds any.
@@ -130,8 +91,9 @@ fn candidates(
 }
 
 impl DegreeTable {
-    /// Enough that any `spare` can be shown to be dispensable. If the ways to lose them are too many
-    /// to check, the gaps between the exponents are filled, so that any others interpolate.
+    /// The points that let any `spare` workers be shown to be dispensable. If the ways to lose them
+    /// are too many to check, the gaps between the exponents are filled, so that any others
+    /// interpolate.
     pub(crate) fn workers_with_spares(
         &self,
         precompute: Precomputation,
@@ -142,12 +104,5 @@ impl DegreeTable {
         let ways = Coalitions::new(sums.len() + spare, spare).count();
         let can_check = ways <= budget_for(words_per_element, MOST_WAYS_TO_LOSE) as f64;
         spare.saturating_add(if can_check { sums.len() } else { span(&sums) })
-    }
-
-    /// Whether privacy can be proved by structure.
-    pub(crate) fn has_progression_masks(&self) -> bool {
-        [&self.alpha_mask, &self.beta_mask]
-            .iter()
-            .all(|masks| self.progression_step(masks).is_some())
     }
 }

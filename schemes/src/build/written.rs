@@ -1,19 +1,23 @@
 //! From a written scheme to a well-formed one. Sizes are checked before any work depends on them.
 
+use std::sync::Arc;
+
 use num_bigint::BigInt;
 use sdmm_algebra::{Field, Matrix, Scalar};
 
-use super::{
-    Blueprint, Construction, Encoders, FieldChoice, MAX_PRODUCTS, MAX_WORKERS, Mistake, Number,
-    Offline, Partition, Scheme, SchemeError, SchemeSpec, inner_workers,
+use crate::scheme::{
+    Blueprint, Encoders, FieldChoice, MAX_PRODUCTS, MAX_WORKERS, Mistake, Number, Offline,
+    Partition, Scheme, SchemeError, SchemeSpec, inner_workers,
 };
 use crate::tables::{DegreeTable, Precomputation};
 use crate::{Error, Side};
 
-/// The order is factored by trial division.
+/// The largest order of a cyclic table. An order is factored by trial division.
 const MAX_ORDER: u64 = 1 << 32;
+/// The keys that any scheme made from a table may have.
 const TABLE_KEYS: &str = "K T blocks order alpha_data alpha_mask beta_data beta_mask points spare";
 
+/// The error for a wrong key, or for one worker's entry in it.
 fn mistake(key: &'static str, row: impl Into<Option<usize>>, mistake: Mistake) -> Error {
     SchemeError::Miswritten { key, row: row.into(), mistake }.into()
 }
@@ -23,7 +27,7 @@ fn in_range(key: &'static str, value: usize, least: usize, most: usize) -> Resul
     (least..=most).contains(&value).then_some(value).ok_or_else(|| mistake(key, None, range))
 }
 
-/// The mistake, unless `found` is `needed`.
+/// The mistake of having `found` things where `needed` are, unless the two are equal.
 fn counted(
     found: usize,
     needed: usize,
@@ -33,16 +37,42 @@ fn counted(
     (found != needed).then_some(Mistake::Length { found, needed, things, why })
 }
 
+/// The integer in this text. A very long one is refused, since parsing takes quadratic time.
 fn whole(text: &str) -> Option<BigInt> {
     (text.len() <= 100).then(|| text.parse().ok()).flatten()
 }
 
+/// The number as an element of the field, if it is from 0 to p − 1.
 fn residue(number: BigInt, field: Field) -> Option<Scalar> {
     field.residue(&number.try_into().ok()?)
 }
 
 impl SchemeSpec {
-    pub(super) fn build_in(&self, field: Option<FieldChoice>) -> Result<Scheme, Error> {
+    /// The scheme of a stored bundle, with the recipe that it was dealt by.
+    pub fn build(&self) -> Result<Scheme, Error> {
+        match self.version.unwrap_or(Self::VERSION) {
+            Self::VERSION => Ok(self.build_in(None)?.dealt_by_sums()),
+            Self::LIGHT_DEALER => self.build_in(None),
+            version => Err(SchemeError::Version(version).into()),
+        }
+    }
+
+    /// A scheme that a user wrote. `field` applies unless the scheme names its own.
+    pub fn build_given(&self, field: Option<FieldChoice>) -> Result<Scheme, Error> {
+        match self.version.unwrap_or(Self::VERSION) {
+            Self::VERSION => self.build_in(field),
+            version => Err(SchemeError::Version(version).into()),
+        }
+    }
+
+    /// The same, but a job may move it to the narrowest field that holds its numbers.
+    pub fn build_to_fit(self: &Arc<Self>) -> Result<Scheme, Error> {
+        let spec = self.named_field().is_none().then(|| self.clone());
+        Ok(self.build_given(None)?.refittable_from(spec))
+    }
+
+    /// Checks every key, whatever the version. A field that the scheme names wins over `field`.
+    fn build_in(&self, field: Option<FieldChoice>) -> Result<Scheme, Error> {
         let named = self.named_field().map(str::parse).transpose()?.map(FieldChoice::Exactly);
         let field = named.or(field);
         if self.points.is_some() && field.is_none() {
@@ -82,7 +112,7 @@ impl SchemeSpec {
         stray.map_or(Ok(()), |(key, _)| Err(mistake(key, None, Mistake::OutOfPlace(kind))))
     }
 
-    fn exponent_lists(&self) -> [(&'static str, &Vec<u64>); 4] {
+    fn exponent_lists(&self) -> [(&'static str, &Vec<i64>); 4] {
         [
             ("alpha_data", &self.alpha_data),
             ("alpha_mask", &self.alpha_mask),
@@ -100,6 +130,7 @@ impl SchemeSpec {
         ]
     }
 
+    /// The partition that `blocks` gives, if it is there.
     fn grid(&self) -> Result<Option<Partition>, Error> {
         let Some(blocks) = &self.blocks else { return Ok(None) };
         if let Some(wrong) = counted(blocks.len(), 3, "numbers", "K, M and L") {
@@ -132,12 +163,13 @@ impl SchemeSpec {
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(mistake("a_data", None, Mistake::WorkerCount(workers)));
         }
-        let (t, spare) =
-            (in_range("T", t, 1, workers)?, in_range("spare", self.spare, 0, workers - 1)?);
+        let t = in_range("T", t, 1, workers)?;
+        let spare = in_range("spare", self.spare, 0, workers - 1)?;
 
         let [a, b] = Side::BOTH.map(|side| partition.blocks(side));
         let [r, s] = [&self.a_mask, &self.b_mask].map(|rows| rows.first().map_or(0, Vec::len));
-        let (of_blocks, of_masks) = ("one for each block", "as many as worker 0 has");
+        let of_blocks = "one for each block";
+        let of_masks = "as many as worker 0 has";
         let widths = [(a, of_blocks), (r, of_masks), (b, of_blocks), (s, of_masks)];
         for ((key, rows), (width, why)) in self.matrices().into_iter().zip(widths) {
             if let Some(wrong) = counted(rows.len(), workers, "rows", "one for each worker") {
@@ -155,11 +187,11 @@ impl SchemeSpec {
 
         let field = field.with_root_of_unity(1)?;
         let [a, r, b, s] = self.matrices().map(|(key, rows)| self.matrix(key, rows, field));
-        let (a, r, b, s) = (a?, r?, b?, s?);
-        let matrices = Construction::Matrices(Box::new(Encoders { data: [a, b], masks: [r, s] }));
-        Ok(Scheme { spare, ..Scheme::new(matrices, field, partition, t, precompute.into()) })
+        let encoders = Encoders { data: [a?, b?], masks: [r?, s?] };
+        Ok(Scheme::of_encoders(encoders, partition, t, precompute, spare))
     }
 
+    /// One of the matrices of a linear scheme, whose rows are known to be equally long.
     fn matrix(
         &self,
         key: &'static str,
@@ -196,7 +228,8 @@ impl SchemeSpec {
         let kind = "this family (matrices are for `family = \"linear\"`)";
         self.only(&format!("{TABLE_KEYS} {own_keys}"), kind)?;
         let (table, partition) = self.table(offline)?;
-        let (order, t) = (table.order, table.sizes().t);
+        let order = table.order;
+        let t = table.sizes().t;
         let needed = (table.workers(offline.counted()) + self.spare) as u64;
         let blueprint =
             Blueprint { family: family.into(), table, partition, offline, spare: self.spare };
@@ -233,6 +266,7 @@ impl SchemeSpec {
         scheme.ok_or_else(|| mistake("dealer_points", None, Mistake::CannotStandIn))
     }
 
+    /// The degree table and its partition, once their sizes agree and are within the limits.
     fn table(&self, offline: Offline) -> Result<(DegreeTable, Partition), Error> {
         for (key, list) in self.exponent_lists() {
             match list.len() {
@@ -241,7 +275,9 @@ impl SchemeSpec {
                 _ => return Err(mistake(key, None, Mistake::TooManyWorkers)),
             }
         }
-        let (k, l, t) = (self.alpha_data.len(), self.beta_data.len(), self.alpha_mask.len());
+        let k = self.alpha_data.len();
+        let l = self.beta_data.len();
+        let t = self.alpha_mask.len();
         let partition = self.grid()?.unwrap_or(Partition::Outer { k, l });
         let lengths = [
             ("alpha_data", k, partition.blocks(Side::A), "one for each block"),
@@ -260,22 +296,9 @@ impl SchemeSpec {
         if self.order.is_some_and(|order| !(1..=MAX_ORDER).contains(&order)) {
             return Err(mistake("order", None, Mistake::OutOfRange { least: 1, most: MAX_ORDER }));
         }
-        // The proof by structure reads the masks in order, and which mask has which exponent is
-        // of no consequence.
-        let masks = |list: &Vec<u64>| {
-            let mut list = list.clone();
-            if self.order.is_none() {
-                list.sort_unstable();
-            }
-            list
-        };
-        let table = DegreeTable {
-            alpha_data: self.alpha_data.clone(),
-            alpha_mask: masks(&self.alpha_mask),
-            beta_data: self.beta_data.clone(),
-            beta_mask: masks(&self.beta_mask),
-            order: self.order,
-        };
+        let [alpha_data, alpha_mask] = self.natural_exponents(Side::A)?;
+        let [beta_data, beta_mask] = self.natural_exponents(Side::B)?;
+        let table = DegreeTable { alpha_data, alpha_mask, beta_data, beta_mask, order: self.order };
         let too_many = |workers: usize| workers.saturating_add(self.spare) > MAX_WORKERS;
         if too_many(partition.outputs() + t) || too_many(table.workers(offline.counted())) {
             return Err(mistake("alpha_data", None, Mistake::TooManyWorkers));
@@ -283,16 +306,46 @@ impl SchemeSpec {
         Ok((table, partition))
     }
 
+    /// One side's exponents for its data and for its masks, with none below 0. A cyclic table's are
+    /// reduced modulo the order. Any other's are all raised alike, which multiplies each share by a
+    /// power of its point, and so changes neither what workers learn nor what can be decoded.
+    fn natural_exponents(&self, side: Side) -> Result<[Vec<u64>; 2], Error> {
+        let lists = &self.exponent_lists()[2 * side as usize..][..2];
+        let least = lists.iter().flat_map(|(_, list)| *list).copied().fold(0, i64::min);
+        let natural = |exponent: i64| match self.order {
+            Some(order) if exponent < 0 => Some(exponent.rem_euclid(order as i64) as u64),
+            Some(_) => Some(exponent as u64),
+            None => exponent.checked_sub(least).map(|raised| raised as u64),
+        };
+        let [data, masks] = [lists[0], lists[1]].map(|(key, list)| {
+            let list: Option<Vec<u64>> = list.iter().copied().map(natural).collect();
+            list.ok_or_else(|| mistake(key, None, Mistake::TooFarApart))
+        });
+        let mut masks = masks?;
+        // The proof by structure reads the masks in order, and which mask has which exponent is
+        // of no consequence.
+        if self.order.is_none() {
+            masks.sort_unstable();
+        }
+        Ok([data?, masks])
+    }
+
+    /// The points under this key, each checked to be one at which the table makes sense.
     fn parse_points(
         &self,
         key: &'static str,
         points: &[Number],
         field: Field,
     ) -> Result<Vec<Scalar>, Error> {
+        let mut exponents = self.exponent_lists().into_iter().flat_map(|(_, list)| list);
+        let has_negative_exponent = exponents.any(|&exponent| exponent < 0);
         let parse = |(worker, Number(text)): (usize, &Number)| {
             let outside = || mistake(key, worker, Mistake::NotResidue(field.modulus().to_string()));
             let point =
                 whole(text).and_then(|number| residue(number, field)).ok_or_else(outside)?;
+            if point.is_zero() && has_negative_exponent {
+                return Err(mistake(key, worker, Mistake::ZeroToNegativePower));
+            }
             match self.order.filter(|&order| field.pow(point, order) != Scalar::ONE) {
                 Some(order) => Err(mistake(key, worker, Mistake::NotRootOfUnity(order))),
                 None => Ok(point),

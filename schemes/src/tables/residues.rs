@@ -2,6 +2,7 @@
 
 use std::ops::{BitAnd, BitOr, Sub};
 
+/// A set of residues below 64·W.
 #[derive(Clone, Copy)]
 pub(super) struct Residues<const W: usize>([u64; W]);
 
@@ -76,7 +77,7 @@ impl<const W: usize> Ring<W> {
         Self { order, all: Residues::of(0..order) }
     }
 
-    /// Both terms are at most the order, and one is below it.
+    /// The sum of two terms that are at most the order, one of them below it.
     pub fn add(&self, a: usize, b: usize) -> usize {
         if a + b >= self.order { a + b - self.order } else { a + b }
     }
@@ -94,6 +95,7 @@ impl<const W: usize> Ring<W> {
         std::iter::successors(Some(start), move |&term| Some(self.add(term, step))).take(len)
     }
 
+    /// Prepares a set for being shifted.
     pub fn translates(&self, set: Residues<W>) -> Translates<W> {
         let mut twice = [set.0, [0; W], [0; W]];
         let second = &mut twice.as_flattened_mut()[self.order / 64..];
@@ -105,11 +107,13 @@ impl<const W: usize> Ring<W> {
         Translates(twice)
     }
 
+    /// Every member of the set, plus `by`.
     #[inline]
     pub fn plus(&self, set: &Translates<W>, by: usize) -> Residues<W> {
         self.minus(set, self.order - by)
     }
 
+    /// Every member of the set, less `by`.
     #[inline]
     pub fn minus(&self, set: &Translates<W>, by: usize) -> Residues<W> {
         let window = &set.0.as_flattened()[by / 64..][..=W];
@@ -122,6 +126,16 @@ impl<const W: usize> Ring<W> {
     /// Every sum of a member of `set` and one of `terms`.
     pub fn sums(&self, set: &Translates<W>, terms: impl IntoIterator<Item = usize>) -> Residues<W> {
         terms.into_iter().fold(Residues::EMPTY, |sums, term| sums | self.plus(set, term))
+    }
+
+    /// [`Self::sums`] for a set that has not been prepared.
+    pub fn plus_each(&self, set: Residues<W>, terms: &[usize]) -> Residues<W> {
+        self.sums(&self.translates(set), terms.iter().copied())
+    }
+
+    /// Every member of `set` less one of `terms`.
+    pub fn minus_each(&self, set: Residues<W>, terms: &[usize]) -> Residues<W> {
+        self.sums(&self.translates(set), terms.iter().map(|&term| self.subtract(0, term)))
     }
 
     /// What is in `set + term` for every one of `terms`, unless nothing is.

@@ -2,27 +2,27 @@
 
 use sdmm_algebra::Field;
 
-use super::{AuditOptions, Effort, decodability, examine, might_pass};
+use crate::proof::{collision, might_pass, passes};
 use crate::scheme::{FieldChoice, Scheme};
 
 /// Roughly the field operations that the search through larger primes may spend.
 const SEARCH_WORK: f64 = 4e9;
+/// The sets of points that are tried in each larger field.
 const ATTEMPTS_PER_PRIME: usize = 8;
-/// Half are the next ones up, and the rest grow in equal ratios to 61 bits.
+/// The most larger primes that are tried. Half are the next ones up, and the rest grow in equal
+/// ratios to 61 bits.
 const MOST_PRIMES: usize = 240;
 
 /// The same table at points where it is proved private and decodes, in the smallest field in which
 /// such points are found. It is no smaller than the scheme's own, so that the same numbers fit.
 pub fn repair(scheme: &Scheme) -> Option<Scheme> {
     let blueprint = scheme.blueprint()?;
-    if decodability::collision(scheme, &blueprint.table).is_some() {
+    if collision(scheme, &blueprint.table).is_some() {
         return None;
     }
     let order = blueprint.table.order.unwrap_or(1);
     let promising =
         |field| blueprint.attempts(field).take(ATTEMPTS_PER_PRIME).flatten().find(might_pass);
-    let passes =
-        |scheme: &Scheme| examine(scheme, &AuditOptions::default(), Effort::ProofOnly).passed();
     // Points are least often unlucky in a large field, so what fails there is beyond repair.
     let large = promising(FieldChoice::AUTO.with_root_of_unity(order).ok()?)?;
     let primes = (SEARCH_WORK / blueprint.attempt_cost()) as usize / ATTEMPTS_PER_PRIME;
