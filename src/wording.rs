@@ -21,6 +21,7 @@ pub enum Wording {
 /// The commands that Python has as functions. For the others it has the `sdmm` command.
 const PYTHON_FUNCTIONS: [&str; 4] = ["audit", "place", "plan", "precompute"];
 
+/// The command line's flag for an option that is named as in Python.
 fn flag(name: &str) -> String {
     match name {
         "a_blocks" => "-K".into(),
@@ -32,11 +33,13 @@ fn flag(name: &str) -> String {
     }
 }
 
+/// The text as one word of a shell, in quotes if it needs them.
 fn shell_word(text: &str) -> String {
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-,:".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
+/// An option's value as a Python literal.
 fn python_value(name: &str, text: &str) -> String {
     match text {
         "true" => "True".into(),

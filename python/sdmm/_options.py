@@ -14,18 +14,21 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeVar
+from typing import Any, Protocol, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 
 from . import _native
 from ._errors import Error, InputError
 
-if TYPE_CHECKING:
-    from ._schemes import Plan
-
 Path: TypeAlias = str | os.PathLike[str]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Plan(Protocol):
+    """What `scheme=` needs of an `sdmm.Plan`."""
+
+    _native: _native.Plan
 
 
 class ManagedCluster(ABC):

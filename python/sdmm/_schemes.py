@@ -12,8 +12,15 @@ import numpy as np
 
 from . import _native
 from ._errors import AuditError, InputError
-from ._options import ManagedCluster, Path, SchemeOptions, lists_keywords, native_scheme, sizes
-from ._options import whole as whole
+from ._options import (
+    ManagedCluster,
+    Path,
+    SchemeOptions,
+    lists_keywords,
+    native_scheme,
+    sizes,
+    whole,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

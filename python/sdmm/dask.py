@@ -30,8 +30,7 @@ from ._dask_hosts import Location, group_by_host
 from ._dask_keys import KeyFolder
 from ._dask_plugin import Order, contact, dismiss, machine_id
 from ._errors import Error, InputError, WorkerError
-from ._options import ManagedCluster
-from ._schemes import whole
+from ._options import ManagedCluster, whole
 
 __all__ = ["Cluster"]
 

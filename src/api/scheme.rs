@@ -147,7 +147,7 @@ impl Given {
 }
 
 impl Scheme {
-    /// No demands.
+    /// A scheme with no demands on it yet.
     pub fn new() -> Self {
         Self::default()
     }
@@ -157,7 +157,7 @@ impl Scheme {
         Ok(Self { given: Some(Written::read(path.as_ref())?), ..Self::new() })
     }
 
-    /// The same, from a JSON object with the keys of a scheme file.
+    /// Exactly the scheme in a JSON object that has the keys of a scheme file.
     pub fn from_json(text: &str) -> Result<Self> {
         Ok(Self { given: Some(Written::from_json(text)?), ..Self::new() })
     }
@@ -234,7 +234,8 @@ impl Scheme {
         self.changing(|request| request.spare = Some(count))
     }
 
-    /// Unless set, a 61-bit prime that suits the scheme, or a wider one if the data needs it.
+    /// The field to work in. Unless set, it is a 61-bit prime that suits the scheme, or a wider one
+    /// if the data needs it.
     pub fn field(self, field: Field) -> Self {
         self.field_option(FieldOption::Exactly(field))
     }

@@ -23,16 +23,18 @@ pub(crate) use job::JobReport;
 pub(crate) use plan::PlanReport;
 pub(crate) use sweep::SweepReport;
 
-/// A closed pipe is no reason to fail work that is done.
+/// Prints a line of results. A closed pipe is ignored, since it is no reason to fail work that is
+/// done.
 pub(crate) fn print(text: impl Display) {
     let _ = writeln!(std::io::stdout(), "{text}");
 }
 
+/// Prints a warning or a remark on standard error.
 pub(crate) fn note(text: impl Display) {
     let _ = writeln!(std::io::stderr(), "note: {text}");
 }
 
-/// The keys of `first`, then those of `second`.
+/// One JSON object with the keys of `first` and then those of `second`.
 pub(crate) fn merged(mut first: Value, second: Value) -> Value {
     if let (Value::Object(first), Value::Object(second)) = (&mut first, second) {
         first.extend(second);
@@ -46,6 +48,7 @@ fn partition_json(partition: Partition) -> Value {
     json!({ "K": k, "M": m, "L": l, "blocks": partition.grid() })
 }
 
+/// The keys that every report on a scheme has.
 fn scheme_json(scheme: &Scheme) -> Value {
     let summary = json!({
         "T": scheme.colluders(),
@@ -58,11 +61,12 @@ fn scheme_json(scheme: &Scheme) -> Value {
     merged(partition_json(scheme.partition()), summary)
 }
 
+/// The workers' evaluation points in decimal, if the scheme is a table.
 fn points(scheme: &Scheme) -> Vec<String> {
     scheme.table().iter().flat_map(|(_, points)| *points).map(ToString::to_string).collect()
 }
 
-/// Three digits and a prefix, such as "1.23 G".
+/// A number as three digits and a prefix, such as "1.23 G".
 fn scaled(value: f64) -> String {
     const PREFIXES: [&str; 7] = ["", "k", "M", "G", "T", "P", "E"];
     let step = ((value * 1.0005).max(1.0).log10() as usize / 3).min(PREFIXES.len() - 1);
@@ -85,7 +89,8 @@ fn seconds(time: f64) -> String {
     if time < 1.0 { format!("{:.1} ms", time * 1e3) } else { format!("{time:.2} s") }
 }
 
-/// Columns as wide as their widest cell, the first to the left and the rest to the right.
+/// Lays rows out in columns as wide as their widest cell, the first to the left and the rest to the
+/// right.
 fn columns(rows: &[Vec<String>]) -> String {
     let width = |col: usize| rows.iter().map(|row| row[col].chars().count()).max().unwrap_or(0);
     let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();

@@ -12,8 +12,11 @@ use super::search::BundleSearch;
 use crate::{Error, Job};
 
 impl BundleSearch<'_> {
+    /// The error for a store that has nothing for this job, with the command that would deal for
+    /// it.
     pub fn no_bundle(&mut self) -> Result<Error, Error> {
-        let (entries, store) = (self.store.list()?, self.store.path().to_path_buf());
+        let entries = self.store.list()?;
+        let store = self.store.path().to_path_buf();
         if entries.iter().any(|entry| matches!(entry.state, State::Copied(_))) {
             return Ok(StoreError::Copied(store).into());
         }
@@ -31,6 +34,7 @@ impl BundleSearch<'_> {
         Ok(SupplyError::NoBundle(shortage.into()).into())
     }
 
+    /// The options of the `precompute` command to advise, by their Python names.
     fn settings(&mut self) -> Result<Vec<(&'static str, String)>, Error> {
         let shape = self.operands.shape();
         let Some(asked) = self.request() else {
@@ -61,8 +65,8 @@ impl BundleSearch<'_> {
         Ok(settings)
     }
 
-    /// The kind to repeat. A job with a T of its own follows a higher one only if that could have
-    /// served it.
+    /// The kind of bundle whose scheme the advice should repeat. A job with a T of its own follows
+    /// a higher one only if that could have served it.
     fn model(&self, asked: &Request, mut kinds: Vec<DealtFor>) -> Option<DealtFor> {
         let Shape { m, n, p } = self.operands.shape();
         let holds = |kind: &DealtFor| m <= kind.shape.m && n <= kind.shape.n && p <= kind.shape.p;
@@ -73,7 +77,8 @@ impl BundleSearch<'_> {
         kinds.into_iter().max_by_key(|kind| (kind.t, holds(kind)))
     }
 
-    /// Advice is no use for a scheme that the job would refuse.
+    /// Plans this choice as the job would, since advice is no use for a scheme that it would
+    /// refuse.
     fn plan(&self, choice: Choice) -> Result<DealtFor, Error> {
         let scheme = self.session.scheme_for(&Job { choice, ..self.job.clone() }, self.operands)?;
         let scheme = self.session.clear(scheme)?;
@@ -82,7 +87,8 @@ impl BundleSearch<'_> {
     }
 }
 
-/// What is asked, with the rest as it was before: all of that first, and at last only T.
+/// Requests for what is asked, with the rest as it was in the past: first all of that, and at last
+/// only its T.
 fn repeating(asked: &Request, past: &DealtFor) -> [Request; 4] {
     let only_t = Request { t: Some(past.t), collusion: None, ..asked.clone() };
     // The K of an inner partition counts parts of the shared dimension, which an M says anew.

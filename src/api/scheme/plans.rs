@@ -15,11 +15,14 @@ use crate::error::{Error, Result};
 use crate::report::pictures::{Colour, html_table, workers_figure, write_svg};
 use crate::report::{PlanReport, SweepReport};
 
-/// Every point of the figure takes a search.
+/// The largest K·L that the figure is drawn for, since each of its points takes a search.
 const FIGURE_BLOCKS: usize = 100;
+/// The range within which the figure's axis for T ends.
 const FIGURE_COLLUDERS: std::ops::RangeInclusive<usize> = 15..=60;
+/// The most rows that a sweep may have.
 const MOST_PLANS: usize = 1024;
 
+/// The shape to plan for: the one given if it is valid, or else the assumed one.
 fn checked(shape: Option<[usize; 3]>) -> Result<Shape> {
     Ok(shape.map_or(Ok(ASSUMED_SHAPE), |[m, n, p]| Shape::new(m, n, p))?)
 }
@@ -58,12 +61,12 @@ impl Plan {
         Scheme::exactly(self.report.plan.scheme.clone())
     }
 
-    /// Spares included.
+    /// How many workers the scheme has, spares included.
     pub fn workers(&self) -> usize {
         self.report.plan.scheme.workers()
     }
 
-    /// T.
+    /// T: how many workers may pool what they saw.
     pub fn colluders(&self) -> usize {
         self.report.plan.scheme.colluders()
     }
@@ -163,8 +166,8 @@ impl Sweep {
                 "a sweep has from 1 to {MOST_PLANS} plans; change its ranges"
             )));
         }
-        let (shape, choices) = (checked(shape)?, schemes.iter().map(Scheme::choice));
-        let choices: Vec<Choice> = choices.collect::<Result<_>>()?;
+        let shape = checked(shape)?;
+        let choices: Vec<Choice> = schemes.iter().map(Scheme::choice).collect::<Result<_>>()?;
         let plan = |(Scheme { request, .. }, choice): (Scheme, Choice)| {
             let ranking =
                 choice.scheme(Some(shape)).map(|found| Ranking::of(found, shape, &request));
