@@ -121,9 +121,9 @@ def matmul(
 
     `store` is a folder to spend a bundle from. `cluster` is a cluster file or a
     `sdmm.dask.Cluster`; without it the workers run in this process. `scheme` is a `Plan` or a
-    scheme file; otherwise `collusion`, `a_blocks`, `inner_blocks`, `b_blocks`, `family`, `chain`, `spare`, `field`
-    and `precompute` guide the planner. `timeout`, `numbers`, `budget` and `transcript` are as on
-    the command line. For many products, a `Client` is faster.
+    scheme file; otherwise `collusion`, `a_blocks`, `inner_blocks`, `b_blocks`, `family`, `chain`,
+    `spare`, `field` and `precompute` guide the planner. `timeout`, `numbers`, `budget` and
+    `transcript` are as on the command line. For many products, a `Client` is faster.
     """
     result, report = Client(**options).matmul(a, b, full_output=True)
     return (result, report) if full_output else result

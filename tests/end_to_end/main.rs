@@ -10,6 +10,7 @@ mod inventory;
 mod library;
 mod links;
 mod operators;
+mod options;
 mod placed;
 mod privacy;
 mod relay;
