@@ -1,8 +1,9 @@
 //! Workers on other machines.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use sdmm_formats::cluster_file::{self, Members, Roster};
 use sdmm_runtime::net::{Added, Checkup};
 
 use crate::error::Result;
@@ -52,6 +53,29 @@ impl Cluster {
         Ok(sdmm_runtime::Cluster::add(file, address, certificate, identity)?)
     }
 
+    /// Reads a cluster file, and none of the keys that it names.
+    pub(crate) fn outline(file: &Path) -> Result<ClusterOutline> {
+        let file = cluster_file::read(file)?;
+        let pinned = match file.members {
+            Members::Tls { workers, .. } => Some(workers),
+            Members::InsecurePlaintext { .. } => None,
+        };
+        Ok(ClusterOutline { pinned, colluders: file.colluders })
+    }
+
+    /// Writes a cluster file, in place of any other, from each worker's address and certificate.
+    pub(crate) fn write(
+        file: &Path,
+        identity: &Path,
+        workers: &[(String, PathBuf)],
+        colluders: Option<usize>,
+    ) -> Result<()> {
+        let mut roster = Roster::new(file, colluders);
+        roster.name_user(identity)?;
+        workers.iter().try_for_each(|(address, certificate)| roster.add(address, certificate))?;
+        Ok(roster.save()?)
+    }
+
     /// Takes the worker at `address` out of a cluster file, and returns the number that it had.
     ///
     /// The worker is not contacted, and keeps any placed shares until their leases run out. This is
@@ -77,6 +101,13 @@ impl Cluster {
     pub fn colluders(self, t: usize) -> Self {
         Self(self.0.with_colluders(t))
     }
+}
+
+/// What a cluster file says of its workers.
+pub(crate) struct ClusterOutline {
+    /// Each worker's address and certificate, unless the file is for plaintext.
+    pub pinned: Option<Vec<(String, PathBuf)>>,
+    pub colluders: Option<usize>,
 }
 
 /// What [`Cluster::check`] found of one worker. An older worker tells neither its version nor its

@@ -9,13 +9,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use clap::Args;
-use sdmm_formats::cluster_file::{self, Members, Roster};
 use serde_json::json;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::worker::Limits;
 use crate::report::{note, print};
-use crate::{Certificate, Error, ErrorKind, Result};
+use crate::{Certificate, Cluster, Error, ErrorKind, Result};
 
 const HOST: &str = "127.0.0.1";
 const KEY_DAYS: u32 = 3650;
@@ -70,16 +69,16 @@ impl Up {
         if !file.exists() {
             return Ok(None);
         }
-        let earlier = cluster_file::read(file)?;
+        let earlier = Cluster::outline(file)?;
         let is_ours = |(number, (address, certificate)): (usize, &(String, PathBuf))| {
             address.starts_with(HOST) && certificate.ends_with(format!("worker-{number}.crt"))
         };
-        match (earlier.members, earlier.colluders) {
-            (_, Some(t)) if t >= self.count.into() => Err(Error::input(format!(
+        match earlier.colluders {
+            Some(t) if t >= self.count.into() => Err(Error::input(format!(
                 "{} says that {t} workers may collude; start more than that",
                 file.display()
             ))),
-            (Members::Tls { workers, .. }, floor) if workers.iter().enumerate().all(is_ours) => {
+            floor if earlier.pinned.is_some_and(|all| all.iter().enumerate().all(is_ours)) => {
                 Ok(floor)
             }
             _ => Err(Error::input(format!(
@@ -131,15 +130,12 @@ impl Up {
             let certificate = keys(name.clone(), Certificate::create_for_worker)?;
             let (process, address) = self.start(&name, &user, words)?;
             processes.push((number, process));
-            members.push((address, certificate));
+            members.push((address, certificate.path().to_owned()));
         }
         if is_stopped.load(Relaxed) {
             return Ok(());
         }
-        let mut roster = Roster::new(&file, floor);
-        roster.name_user(&folder.join("user"))?;
-        members.iter().try_for_each(|(address, pin)| roster.add(address, pin.path()))?;
-        roster.save()?;
+        Cluster::write(&file, &folder.join("user"), &members, floor)?;
 
         note(
             "workers on one machine give no privacy, since it sees every share; stop them with Ctrl-C",

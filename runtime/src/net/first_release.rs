@@ -53,7 +53,7 @@ impl Worker for OldWorker {
     }
 }
 
-async fn start() -> Result<String, crate::Error> {
+pub(super) async fn start() -> Result<String, crate::Error> {
     let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
     let address = incoming.local_addr().unwrap().to_string();
     let (health, health_service) = tonic_health::server::health_reporter();

@@ -337,3 +337,22 @@ fn a_queued_job_outlasts_the_idle_timeout_while_its_user_waits_for_other_workers
         assert_eq!(work(&link, small_job().assignment, &factors).await.unwrap().words(), [35]);
     });
 }
+
+#[test]
+fn what_an_older_worker_cannot_do_is_refused_by_name() {
+    run(async {
+        let mut link = links_to(&first_release::start().await.unwrap());
+        let field = Field::m61();
+        let append = Task::Append { segment: [2; 16], after: [1; 16] };
+        let appended = keep(link(), append, &random(field, 1, 1, 1)).await;
+        assert_eq!(appended, Err(WorkerFault::TooOld("append rows")));
+        let link = link();
+        let lines = Lines::Rows(0..1);
+        let fetch = Fetch { placement: [1; 16], abandoned: vec![], field, rows: 1, cols: 1, lines };
+        let refusal = reply(link.fetch.send(fetch)).await.err().unwrap();
+        assert!(refusal.to_string().contains("older sdmm that cannot fetch"), "{refusal}");
+        assert_eq!(reply(link.list.send(List)).await, Err(WorkerFault::TooOld("list its shares")));
+        let announce = Announce { tag: [1; 16], nonce: [1; 16] };
+        assert_eq!(reply(link.announce.send(announce)).await, Ok(None));
+    });
+}
