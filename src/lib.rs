@@ -21,7 +21,7 @@ pub use api::keys::Certificate;
 pub use api::matrix::{Entries, Matrix};
 #[doc(hidden)]
 pub use api::options::Options;
-pub use api::placed::Placed;
+pub use api::placed::{Placed, PlacedHealth, PlacedList, PlacedReport};
 pub use api::product::{Bounds, Product};
 pub use api::reading::ReadOptions;
 pub use api::scheme::{Family, Field, Plan, Scheme, Sweep};

@@ -174,12 +174,11 @@ pub fn shares(bytes: &[u8]) -> bool {
     }
     let mut assembly = Assembly::for_shares(field, Shape { m, n, p });
     let pushed = unpacked.chunks(usize::from(*chunk) + 1).try_for_each(|part| assembly.push(part));
-    let view = pushed.and_then(|()| assembly.finish_shares()).ok();
+    let view = pushed.and_then(|()| assembly.finish()).ok();
 
     let sent: Vec<_> = stream.chunks(size).map(BigUint::from_bytes_le).collect();
     let is_valid = stream.len() == (m + p) * n * size && sent.iter().all(|x| *x < field.modulus());
-    let received = view.map(|view| {
-        let shares = [view.b, view.a];
+    let received = view.map(|shares| {
         let entries = shares.iter().flat_map(|share| share.words().chunks(field.width()));
         entries.map(|words| BigUint::from_bytes_le(&bytes(words))).collect::<Vec<_>>()
     });

@@ -6,24 +6,27 @@ use std::sync::Arc;
 use crossbeam_channel::{Sender, bounded};
 use tokio::sync::{Semaphore, oneshot};
 
-use crate::Error;
+use crate::error::Error;
 
+/// The most tasks that may wait for a thread.
 const QUEUE: usize = 64;
+/// Work of at most this many multiply-adds takes less time than handing it over and back.
 const SHORT_EFFORT: usize = 1 << 17;
 
-type Chore = Box<dyn FnOnce() + Send>;
+type Task = Box<dyn FnOnce() + Send>;
 
-/// The threads end when the last handle is dropped and they finish what they are doing.
+/// A pool of threads behind a bounded crossbeam channel. They end when the last clone is dropped and
+/// they finish what they are doing.
 #[derive(Clone)]
 pub(crate) struct Compute {
-    tasks: Sender<Chore>,
+    tasks: Sender<Task>,
     /// One permit for each place in the queue, so that an actor waits without blocking its thread.
     places: Arc<Semaphore>,
 }
 
 impl Compute {
     pub fn start(threads: usize) -> Result<Self, Error> {
-        let (tasks, queue) = bounded::<Chore>(QUEUE);
+        let (tasks, queue) = bounded::<Task>(QUEUE);
         for _ in 0..threads {
             let queue = queue.clone();
             let serve =

@@ -13,6 +13,7 @@ use crate::supply::SupplyError;
 use sdmm_phases::numbers::NumberError;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
+/// Why a session's call failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
@@ -50,8 +51,11 @@ pub enum Error {
         if *has_sent { "other workers already had their shares" } else { "no share was sent" }
     )]
     BundleReused { witness: FaultyWorker, has_sent: bool },
-    #[error("some workers could not be told to release their shares, and keep them until their lease runs out; mend them, and release again{}", listed(.0))]
-    NotReleased(Vec<FaultyWorker>),
+    #[error(
+        "after an earlier job had ended, {0}, so the store was copied, restored or rolled back, or that \
+         worker lies; this job has spent nothing"
+    )]
+    EarlierBundleReused(FaultyWorker),
     #[error("some workers are unwell{}", listed(.0))]
     Unwell(Vec<FaultyWorker>),
     #[error(transparent)]
@@ -72,6 +76,7 @@ pub enum Error {
     Interrupted,
 }
 
+/// A number of bytes, for people to read.
 fn size(bytes: u64) -> String {
     if bytes < 1_000_000_000 {
         return format!("{} MB", bytes / 1_000_000);
@@ -95,9 +100,8 @@ impl Error {
     /// The workers at fault, if the error is theirs.
     pub fn faulty(&self) -> &[FaultyWorker] {
         match self {
-            Self::Workers(Failure { faulty, .. })
-            | Self::NotReleased(faulty)
-            | Self::Unwell(faulty) => faulty,
+            Self::Workers(Failure { faulty, .. }) | Self::Unwell(faulty) => faulty,
+            Self::Placed(error) => error.faulty(),
             _ => &[],
         }
     }
@@ -128,8 +132,8 @@ impl Problem for Error {
             | Self::NoSuchWorker { .. }
             | Self::TooWideForOutput
             | Self::Timeout => Blame::Input,
-            Self::Workers(_) | Self::NotReleased(_) | Self::Unwell(_) => Blame::Workers,
-            Self::BundleReused { .. } => Blame::Store,
+            Self::Workers(_) | Self::Unwell(_) => Blame::Workers,
+            Self::BundleReused { .. } | Self::EarlierBundleReused(_) => Blame::Store,
             Self::Interrupted => Blame::Interrupted,
             _ => self.inner().map_or(Blame::System, Problem::blame),
         }
@@ -143,7 +147,7 @@ impl Problem for Error {
         let remedies = net::remedies(self.faulty(), terms);
         let cure = match self {
             Self::Workers(failure) => failure.cure(terms),
-            Self::BundleReused { .. } => {
+            Self::BundleReused { .. } | Self::EarlierBundleReused(_) => {
                 format!(
                     "trust none of its bundles: run `{}`, and deal anew",
                     terms.command("store purge", &[("store", "DIR")])
@@ -156,8 +160,8 @@ impl Problem for Error {
                 format!("use one for {}", terms.setting("colluders", floor))
             }
             _ => {
-                let plain = || format!("{self}{remedies}");
-                return self.inner().map_or_else(plain, |inner| inner.explain(terms));
+                let told = self.inner().map_or_else(|| self.to_string(), |it| it.explain(terms));
+                return told + &remedies;
             }
         };
         format!("{self}; {cure}{remedies}")

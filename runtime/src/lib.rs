@@ -16,11 +16,12 @@ pub mod placed;
 mod session;
 mod supply;
 
-pub use actors::Behaviour;
+pub use actors::dealer::OnDealt;
+pub use actors::worker::Behaviour;
 pub use error::Error;
 pub use failure::{FaultyWorker, Traffic};
 pub use host::Interrupt;
-pub use job::{Job, Outcome, Seconds};
+pub use job::{Job, Outcome, Progress, Seconds, SessionOptions};
 pub use net::Cluster;
-pub use session::{Actors, Progress, Session, SessionOptions};
+pub use session::{Actors, Session};
 pub use supply::{Stock, highest_colluders_dealt, note_colluders_placed};

@@ -6,14 +6,18 @@ use std::time::Instant;
 use sdmm_algebra::available_threads;
 use sdmm_phases::numbers::Operands;
 use sdmm_phases::offline::{BundleKind, Contents};
-use sdmm_phases::online::{Blocks, Decoder};
+use sdmm_phases::online::{Inputs, Rule};
 use sdmm_schemes::scheme::Scheme;
 use sdmm_storage::store::Reservation;
 
+use crate::actors::dealer::{DealNow, Order, Reserved};
 use crate::actors::link::{Assignment, Task};
-use crate::actors::multiplying::MultiplyErrand;
-use crate::actors::user::LOCAL_SHARE_BYTES;
-use crate::{Error, Job, Outcome, Seconds, Session, memory};
+use crate::actors::product::{Multiply, Supply};
+use crate::actors::selection::{LOCAL_SHARE_BYTES, WorkerSelection};
+use crate::error::Error;
+use crate::job::{Job, Outcome, Seconds};
+use crate::memory;
+use crate::session::Session;
 
 impl Session {
     /// The scheme for a job that has no store.
@@ -21,6 +25,7 @@ impl Session {
         Ok(self.actors().planner.scheme_for(&job.choice, operands)?)
     }
 
+    /// Works out a whole product, in which both sides are shared now.
     pub fn multiply(&self, job: &Job, operands: &Operands) -> Result<Outcome, Error> {
         job.check()?;
         if let Some(store) = &job.store {
@@ -29,10 +34,11 @@ impl Session {
         let started = Instant::now();
         let scheme = self.scheme_for(job, operands)?;
         let kind = BundleKind { scheme, shape: operands.shape(), contents: Contents::MasksOnly };
-        self.run(job, operands, kind, None, started)
+        self.multiply_on(job, operands, kind, None, started)
     }
 
-    pub(crate) fn run(
+    /// Multiplies on a bundle of this kind: the one that is reserved, or else one that is dealt now.
+    pub(crate) fn multiply_on(
         &self,
         job: &Job,
         operands: &Operands,
@@ -45,14 +51,19 @@ impl Session {
         memory::check("the job", peak_bytes(job, &kind))?;
         let plan = started.elapsed().as_secs_f64();
         let embedding = operands.embed(kind.scheme.field())?;
-        let inputs = Blocks::cut(&embedding, kind.layout());
+        let inputs = Inputs::whole(&kind.scheme, &embedding, kind.shape);
         self.check_interrupt()?;
-        let done = self.undertake(MultiplyErrand {
-            job: job.clone(),
+        let source = self.options.masks.clone();
+        let supply = match reservation {
+            Some(reservation) => Supply::Stored(Reserved::Whole(reservation.into())),
+            None => Supply::Fresh(DealNow { scheme, source, order: Order::Whole(kind.shape) }),
+        };
+        let done = self.run(Multiply {
+            selection: WorkerSelection::of(job),
             options: self.options.clone(),
-            scheme,
-            shape: kind.shape,
-            reservation,
+            task: Task::Multiply,
+            abandoned: vec![],
+            supply,
             inputs,
         })?;
         let product = embedding.restore(done.matrix);
@@ -70,9 +81,11 @@ impl Session {
     }
 }
 
-/// The bundle, the blocks, the answers, the product, and the shares that this process holds.
+/// The most memory that a job takes: the bundle, the blocks, the answers, the product, and the
+/// shares that this process holds.
 fn peak_bytes(job: &Job, kind: &BundleKind) -> u64 {
-    let (scheme, layout) = (&kind.scheme, kind.layout());
+    let BundleKind { scheme, shape, .. } = kind;
+    let layout = kind.layout();
     let bytes = |entries: usize| entries as u64 * 8 * scheme.field().width() as u64;
     let one_worker =
         Assignment { task: Task::Multiply, field: scheme.field(), block: layout.block }.bytes();
@@ -83,8 +96,7 @@ fn peak_bytes(job: &Job, kind: &BundleKind) -> u64 {
         }
         (false, Some(_)) => 0,
     };
-    let (shape, answers) =
-        (kind.shape, bytes((Decoder::most_held(scheme) + 2) * layout.download()));
+    let answers = bytes((Rule::most_held_for(scheme) + 2) * layout.download());
     let bundle = if job.store.is_some() { kind.bytes() } else { kind.bytes_while_dealing() };
     bundle + bytes((shape.m + shape.p) * shape.n + shape.m * shape.p) + answers + shares
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sdmm_phases::numbers::{NumberMode, Operands};
+use sdmm_phases::numbers::{NumberMode, NumberOptions, Operands};
 use sdmm_phases::offline::{InsecureFlaw, MaskSource};
 pub(crate) use sdmm_runtime::Behaviour;
 use sdmm_runtime::SessionOptions;
@@ -179,6 +179,11 @@ impl Job {
     /// Has the product keep what the workers received.
     pub(crate) fn watch(&mut self) {
         self.job.keep_views = true;
+    }
+
+    /// How entries are understood, and how well the result must be known.
+    pub(crate) fn number_options(&self) -> NumberOptions {
+        NumberOptions { mode: self.numbers.0, tolerance: self.tolerance, digits: None }
     }
 
     /// The scheme as it is asked for on this job's cluster.

@@ -48,7 +48,7 @@ pub(crate) fn aligned(a: &Matrix, b: &Matrix) -> Result<([Matrix; 2], Vec<String
 }
 
 /// Where each wanted label is among those found, if both are the same set with none repeated.
-fn order_of(wanted: &[String], found: &[String]) -> Option<Vec<usize>> {
+pub(crate) fn order_of(wanted: &[String], found: &[String]) -> Option<Vec<usize>> {
     let mut places: HashMap<&str, usize> =
         found.iter().map(|label| label.trim()).zip(0..).collect();
     let order: Vec<_> =

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use sdmm_formats::matrix_files;
 use sdmm_phases::numbers::NumberMatrix;
 use sdmm_runtime::Job;
+use sdmm_runtime::placed::KeptShare;
 use sdmm_schemes::Side;
 
 use crate::error::{Error, Result};
@@ -57,6 +58,22 @@ impl Outputs {
             })?;
             matrix_files::check_output(&transcript_file(folder, 0, Side::A))?;
             job.keep_views = true;
+        }
+        Ok(())
+    }
+
+    /// Adds to the transcript what the workers keep of a placed matrix, and warns of any gap in that.
+    pub fn write_kept_shares(&self, shares: Vec<KeptShare>, product: &mut Product) -> Result<()> {
+        let Some(folder) = &self.transcript else { return Ok(()) };
+        for kept in shares {
+            match kept {
+                Ok((worker, share)) => Matrix::unlabelled(NumberMatrix::from_residues(share))
+                    .write(transcript_file(folder, worker, Side::A))?,
+                Err(faulty) => product
+                    .report
+                    .warnings
+                    .push(format!("the transcript lacks a share of A: {faulty}")),
+            }
         }
         Ok(())
     }

@@ -294,7 +294,7 @@ impl fmt::Debug for Precompute {
 
 /// A dealer at work in the background, until this is dropped.
 #[must_use]
-pub struct Refill(Session);
+pub struct Refill(pub(crate) Session);
 
 impl Refill {
     /// Whether the dealer is still at work. If it failed, this returns its error.

@@ -13,6 +13,7 @@ mod reading;
 mod run;
 mod store;
 mod trial;
+mod upkeep;
 mod worker;
 
 use std::ffi::OsString;
@@ -46,6 +47,9 @@ enum Command {
     Multiply(Box<multiply::MultiplyCommand>),
     /// Share a matrix with the workers once, for many cheap products
     Place(Box<placed::PlaceCommand>),
+    /// Check, list, fetch, share again, append to or delete from placed matrices
+    #[command(subcommand)]
+    Placed(upkeep::PlacedCommand),
     /// Free a placed matrix's shares
     Release(placed::ReleaseCommand),
     /// Deal bundles into a store, for later jobs
@@ -108,6 +112,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString>>
         Command::Run(command) => command.run(output),
         Command::Multiply(command) => command.run(output),
         Command::Place(command) => command.run(output),
+        Command::Placed(command) => command.run(output),
         Command::Release(command) => command.run(output),
         Command::Precompute(command) => command.run(output),
         Command::Store(command) => command.run(output),

@@ -11,7 +11,6 @@ use super::options::{self, GateFlags, NumberFlags, SchemeFlags};
 use super::progress::Bar;
 use super::reading::Reading;
 use crate::api::Side;
-use crate::api::placed::{Handle, is_handle};
 use crate::report::note;
 use crate::report::store::plural;
 use crate::{Client, Job, Options, Result};
@@ -57,18 +56,11 @@ impl PlaceCommand {
         let client = Client::new();
         let bar = Bar::new();
         let job = self.options()?.job(bar.watch(Job::new()))?;
-        Handle::check_writable(&self.output)?;
-        let replaces_one = is_handle(&self.output);
-        let placed = client.place_opened(&job, self.reading.open_parts(&self.a, job.numbers)?)?;
+        let open = || self.reading.open_parts(&self.a, job.numbers);
+        let placed = client.place_with_handle(&job, &self.output, open)?;
         drop(bar);
-        placed.save(&self.output).inspect_err(|_| drop(placed.release()))?;
         placed.warnings().iter().for_each(note);
         self.reading.idle_flags(Side::B).iter().for_each(note);
-        if replaces_one {
-            note(
-                "this replaced another handle; if that was not released, its shares stay until their lease runs out",
-            );
-        }
         output.report(placed.report());
         Ok(())
     }
@@ -77,24 +69,35 @@ impl PlaceCommand {
 #[derive(Args)]
 pub(super) struct ReleaseCommand {
     /// What `sdmm place` wrote
-    handle: PathBuf,
-    /// The cluster file, if it has moved
+    #[arg(required_unless_present = "id")]
+    handle: Option<PathBuf>,
+    /// The matrix's id from `sdmm placed list`, when its handle is lost
+    #[arg(long, conflicts_with = "handle", requires = "cluster")]
+    id: Option<String>,
+    /// The cluster file, if it has moved or there is no handle
     #[arg(long, value_name = "FILE")]
     cluster: Option<PathBuf>,
-    /// The store, if it has moved
+    /// The store, if it has moved or there is no handle
     #[arg(long, value_name = "DIR")]
     store: Option<PathBuf>,
 }
 
 impl ReleaseCommand {
     pub fn run(self, output: Output) -> Result<()> {
+        let has_store = self.store.is_some();
         let options = Options { cluster: self.cluster, store: self.store, ..Options::default() };
         let job = options.job(Job::new())?;
-        let released = Client::new().open_placed(&job, &self.handle)?.release()?;
-        note(format_args!(
-            "{} is of no more use, and holds a sketch of the matrix; delete it",
-            self.handle.display()
-        ));
+        let released = match &self.handle {
+            Some(handle) => Client::new().open_placed(&job, handle)?.release()?,
+            None => Client::new().release_id(&job, &self.id.unwrap_or_default())?,
+        };
+        match self.handle {
+            Some(handle) => note(format_args!("{} is of no more use; delete it", handle.display())),
+            None if has_store => {}
+            None => note(
+                "if it was placed with a store, run this again with --store to destroy its masks",
+            ),
+        }
         output.report((
             format!("released {released} share{}", plural(released)),
             json!({ "released": released }),

@@ -14,11 +14,10 @@ use super::options::{GateFlags, SchemeFlags};
 use super::progress::Bar;
 use crate::api::Shape;
 use crate::api::options::Optionally;
-use crate::api::store::Stocking;
 use crate::error::{Error, Result};
 use crate::report::note;
 use crate::report::store::{listing, plural};
-use crate::{Client, Job, Options, Precompute, Store};
+use crate::{Client, Job, Options, Precompute, Refill, Store};
 
 /// How long a refill that is told to stop may take to finish the bundle that it is writing.
 const STOP_PATIENCE: Duration = Duration::from_secs(3);
@@ -32,7 +31,7 @@ pub(super) struct PrecomputeCommand {
     #[arg(long, value_name = "MxNxP", required_unless_present = "placed")]
     shape: Option<Shape>,
     /// Deal for products by this placed matrix instead
-    #[arg(long, value_name = "HANDLE", conflicts_with_all = ["shape", "evaluated", "refill"])]
+    #[arg(long, value_name = "HANDLE", conflicts_with_all = ["shape", "evaluated"])]
     placed: Option<PathBuf>,
     /// The most columns that the other operand has [default: 1]
     #[arg(long, value_name = "B", conflicts_with = "shape")]
@@ -79,7 +78,9 @@ impl PrecomputeCommand {
                     .when(self.evaluated, Precompute::evaluated);
                 let stocking = Client::new().stocking(&order, &Store::open(&self.store)?)?;
                 if self.refill {
-                    return keep_up(stocking);
+                    let kind = stocking.stock.kind();
+                    let what = format!("{}, on {}", kind.shape, kind.scheme);
+                    return keep_up(self.count, &what, || stocking.refill_telling(tell_dealt));
                 }
                 stocking.fill_reported()?
             }
@@ -88,7 +89,12 @@ impl PrecomputeCommand {
                     .open_placed(&job, handle)?
                     .when(self.transpose_a, |placed| placed.transposed());
                 placed.warnings().iter().for_each(note);
-                placed.precompute_reported(self.columns.unwrap_or(1), self.count)?
+                let columns = self.columns.unwrap_or(1);
+                if self.refill {
+                    let start = || placed.refill_telling(columns, self.count, tell_dealt);
+                    return keep_up(self.count, &handle.display().to_string(), start);
+                }
+                placed.precompute_reported(columns, self.count)?
             }
             (None, None) => unreachable!("the parser requires --shape or --placed"),
         };
@@ -98,18 +104,19 @@ impl PrecomputeCommand {
     }
 }
 
-/// Refills until SIGTERM or Ctrl-C.
-fn keep_up(stocking: Stocking) -> Result<()> {
-    let count = stocking.count;
-    let kind = stocking.stock.kind();
+fn tell_dealt(id: &str) {
+    note(format_args!("dealt the bundle {id}"));
+}
+
+/// Runs the refill that `start` begins, of `count` bundles for `what`, until SIGTERM or Ctrl-C.
+fn keep_up(count: usize, what: &str, start: impl FnOnce() -> Result<Refill>) -> Result<()> {
     let stopped = Arc::new(AtomicBool::new(false));
     for signal in [SIGTERM, SIGINT] {
         signal_hook::flag::register(signal, stopped.clone())
             .map_err(|error| Error::system("cannot listen for signals", error))?;
     }
-    note(format_args!("keeping {count} in the store, for {}; stop with Ctrl-C", kind.scheme));
-    let refill = stocking
-        .refill_telling(move |id| note(format_args!("dealt the bundle {id} for {}", kind.shape)))?;
+    let refill = start()?;
+    note(format_args!("keeping {count} in the store, for {what}; stop with Ctrl-C"));
     while !stopped.load(Relaxed) && refill.is_running()? {
         std::thread::sleep(Duration::from_millis(50));
     }

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use sdmm_algebra::{Field, Matrix};
+use sdmm_phases::offline::PlacedBundle;
 use sdmm_storage::store::{Claim, Store};
 
 const COUNT: usize = 500;
@@ -37,7 +38,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     for rows in [600, 8192] {
         let mut batch = store.add_placed(id, false, 1)?;
         let deal = milliseconds(|| {
-            (0..COUNT).try_for_each(|_| batch.push(vec![zeros(rows, 1); 3].into()))?;
+            (0..COUNT).try_for_each(|_| {
+                batch.push(PlacedBundle::restore(vec![zeros(rows, 1); 3].into()))
+            })?;
             Ok(batch.finish().map(drop)?)
         })?;
         let (mut spend, mut sync) = (0.0, 0.0);

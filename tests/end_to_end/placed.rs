@@ -193,7 +193,7 @@ fn a_handle_works_from_other_processes_after_restarts_and_for_its_owner_alone() 
 
     folder.write("theirs.toml", folder.read("cluster.toml").replace("'me'", "'other'"));
     folder.fails(&format!("{BY_PLACED} --cluster theirs.toml"), 1, "has no share");
-    assert_eq!(folder.ok("release a.placed --cluster theirs.toml")["released"], 0);
+    folder.fails("release a.placed --cluster theirs.toml", 1, "another key");
 
     let keys = |number| format!("--identity w{number} --allow me.crt");
     for (number, worker) in workers.iter_mut().enumerate() {

@@ -8,10 +8,10 @@ use sdmm_algebra::{Matrix, Scalar, Scratch};
 use sdmm_schemes::Side;
 use sdmm_schemes::proof::Witness;
 
-use super::record::{JobRecord, Sharing, common_scheme, sharings};
-use crate::Error;
+use super::error::CannotExamine;
+use super::record::{JobRecord, SharingRecord, check_alike, sharings};
 
-/// Of the jobs under one mask, each is compared with at most this many earlier ones.
+/// The most earlier jobs under the same mask that one job is compared with.
 const MOST_TWINS: usize = 16;
 
 /// A combination of data blocks that a coalition computed from its views alone.
@@ -26,17 +26,23 @@ pub struct Leak {
 
 /// Pools the views of `workers`. They try every combination that cancels the masks of one job,
 /// and the difference of each share between two jobs. A try is a leak if the true inputs bear it out.
-pub fn attack(records: &[Arc<JobRecord>], workers: &[usize]) -> Result<Vec<Leak>, Error> {
-    common_scheme(records)?;
-    for sharing in records.iter().flat_map(|record| &record.sharings) {
-        workers.iter().try_for_each(|&worker| sharing.share(worker).map(drop))?;
+pub fn attack(records: &[Arc<JobRecord>], workers: &[usize]) -> Result<Vec<Leak>, CannotExamine> {
+    check_alike(records)?;
+    let count = records.iter().map(|record| record.scheme.workers()).max().unwrap_or(0);
+    if let Some(&worker) = workers.iter().find(|&&worker| worker >= count) {
+        return Err(CannotExamine::NoView { worker, workers: count });
     }
     let mut leaks = Vec::new();
     for side in Side::BOTH {
         let sharings = sharings(records, side);
         let mut found = Vec::new();
         for &(job, sharing) in &sharings {
-            found.extend(cancel_masks(job, sharing, workers)?);
+            // A matrix that was shared again may have had fewer workers before, or since.
+            let mut members = workers.to_vec();
+            members.retain(|&worker| worker < sharing.workers());
+            if !members.is_empty() {
+                found.extend(cancel_masks(job, sharing, &members)?);
+            }
         }
         for &worker in workers {
             found.extend(subtract_twins(&sharings, worker)?);
@@ -47,29 +53,42 @@ pub fn attack(records: &[Arc<JobRecord>], workers: &[usize]) -> Result<Vec<Leak>
     Ok(leaks)
 }
 
-fn cancel_masks(job: usize, sharing: &Sharing, workers: &[usize]) -> Result<Vec<Leak>, Error> {
-    let (witnesses, telling) = Witness::all(sharing.side, &sharing.data, &sharing.masks, workers);
+/// The combinations of these workers' shares of one sharing that have data and no mask in them.
+fn cancel_masks(
+    job: usize,
+    sharing: &SharingRecord,
+    workers: &[usize],
+) -> Result<Vec<Leak>, CannotExamine> {
     let shares: Vec<_> = workers.iter().map(|&w| sharing.share(w)).collect::<Result<_, _>>()?;
+    let encoder = &sharing.encoder;
+    let (witnesses, telling) = Witness::all(sharing.side, &encoder.data, &encoder.masks, workers);
     let borne_out = |witness: Witness| {
         let value = Matrix::combination(witness.combination.iter().copied().zip(shares.clone()));
-        let truth = Matrix::combination(witness.reveals.iter().copied().zip(&sharing.blocks));
+        let truth = Matrix::combination(witness.reveals.iter().copied().zip(&*sharing.blocks));
         (value == truth).then_some(Leak { witness, job, minus_job: None, value })
     };
     Ok(witnesses.into_iter().take(telling).filter_map(borne_out).collect())
 }
 
-/// The difference of two shares is that of their data exactly when the rest of them is the same.
-fn subtract_twins(sharings: &[(usize, &Sharing)], worker: usize) -> Result<Vec<Leak>, Error> {
-    let unmixed = |sharing: &Sharing| {
+/// The differences of one worker's shares that have no mask in them. The difference of two shares is
+/// that of their data exactly when the rest of them is the same.
+fn subtract_twins(
+    sharings: &[(usize, &SharingRecord)],
+    worker: usize,
+) -> Result<Vec<Leak>, CannotExamine> {
+    let unmixed = |sharing: &SharingRecord| {
         let words = sharing.share(worker)?.words().len();
         let mut rest = Scratch::zeroed(words);
         sharing.unmixed(worker, 0..words, &mut rest).map(|()| rest)
     };
-    let (hasher, mut seen, mut leaks) = (RandomState::new(), HashMap::new(), Vec::new());
-    for &(later, sharing) in sharings {
-        let (share, rest) = (sharing.share(worker)?, unmixed(sharing)?);
+    let hasher = RandomState::new();
+    let mut seen = HashMap::new();
+    let mut leaks = Vec::new();
+    for &(later, sharing) in sharings.iter().filter(|(_, sharing)| worker < sharing.workers()) {
+        let share = sharing.share(worker)?;
+        let rest = unmixed(sharing)?;
         let key = (share.rows(), share.cols(), hasher.hash_one(&rest[..]));
-        let twins: &mut Vec<(usize, &Sharing)> = seen.entry(key).or_default();
+        let twins: &mut Vec<(usize, &SharingRecord)> = seen.entry(key).or_default();
         for &(job, twin) in twins.iter().take(MOST_TWINS) {
             if unmixed(twin)?[..] != rest[..] {
                 continue;
@@ -81,7 +100,7 @@ fn subtract_twins(sharings: &[(usize, &Sharing)], worker: usize) -> Result<Vec<L
                 side: twin.side,
                 workers: vec![worker],
                 combination: vec![Scalar::ONE],
-                reveals: twin.data.row_scalars(worker).collect(),
+                reveals: twin.encoder.data.row_scalars(worker).collect(),
             };
             leaks.push(Leak { witness, job, minus_job: Some(later), value });
         }

@@ -5,20 +5,18 @@ use std::sync::Arc;
 use ark_std::rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sdmm_algebra::{Matrix, Scalar};
-use serde::Serialize;
-use zeroize::Zeroizing;
-
-use super::CannotExamine;
-use crate::Error;
-use crate::offline::{Bundle, BundleKind, Contents, Parts};
-use crate::online::{Blocks, Input, encode};
+use sdmm_schemes::Side;
 use sdmm_schemes::proof::Coalitions;
 use sdmm_schemes::scheme::Scheme;
-use sdmm_schemes::{Shape, Side};
+use serde::Serialize;
 
-pub(super) const MOST_MASK_VALUES: u64 = 1 << 20;
-pub(super) const MOST_TUPLES: f64 = 3e8;
+use super::error::{CannotExamine, MOST_MASK_VALUES, MOST_TUPLES};
+use crate::offline::{Contents, SecretBlocks};
+use crate::online::blocks::Blocks;
+use crate::online::rule::Encoder;
+use crate::online::share::Sharing;
 
+/// What counting the shares under every value of the masks found.
 #[derive(Clone, Debug, Serialize)]
 pub struct Enumeration {
     pub mask_values: u64,
@@ -29,10 +27,13 @@ pub struct Enumeration {
     pub uneven: Vec<(Side, Vec<usize>)>,
 }
 
+/// Puts every value of the masks through the encoder, and counts what each coalition receives.
+///
 /// Entries of a share do not interact, so one long block carries every value of the masks at
 /// once, beside a constant input.
-pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, Error> {
-    let (field, t) = (scheme.field(), scheme.colluders());
+pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, CannotExamine> {
+    let field = scheme.field();
+    let t = scheme.colluders();
     let coalitions = Coalitions::new(scheme.workers(), t);
     let p = field.as_word().map_or(u64::MAX, |word| word.modulus());
     let places = t.max(scheme.masks(Side::A)).max(scheme.masks(Side::B));
@@ -47,51 +48,37 @@ pub fn enumerate_masks(scheme: &Arc<Scheme>) -> Result<Enumeration, Error> {
     let digit = |number: u64, place: usize| field.reduce(number / p.saturating_pow(place as u32));
 
     let n = mask_values as usize;
-    let [k, m, l] = scheme.partition().grid();
-    let shape = Shape { m: k, n: m * n, p: l };
     let tuples = p.pow(t as u32) as usize;
     let fair_count = (n / tuples) as u32;
-    let kind = BundleKind { scheme: scheme.clone(), shape, contents: Contents::MasksOnly };
-    let layout = kind.layout();
-    let block = |side, entry: &dyn Fn(u64) -> Scalar| {
-        let (rows, cols) = layout.share(side);
-        Matrix::from_fn(field, rows, cols, |row, col| entry((row + col) as u64))
-    };
+    let block =
+        |entry: &dyn Fn(u64) -> Scalar| Matrix::from_fn(field, 1, n, |_, at| entry(at as u64));
+    let encoders = Side::BOTH.map(|side| Arc::new(Encoder::of(scheme, side)));
     let masks = Side::BOTH.map(|side| {
-        (0..scheme.masks(side))
-            .map(|place| block(side, &|value| digit(value, place)))
-            .collect::<Vec<_>>()
+        let mask = |place| block(&|value| digit(value, place));
+        SecretBlocks::new((0..scheme.masks(side)).map(mask).collect())
     });
 
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let mut uneven = Vec::new();
     for input in 0..inputs {
-        let data: Vec<Scalar> = (0..most_blocks)
-            .map(|place| {
-                if input == 0 || inputs == all_inputs {
-                    digit(input, place)
-                } else {
-                    field.reduce(rng.r#gen())
-                }
-            })
-            .collect();
-        let sides = Side::BOTH.map(|side| {
-            let data = &data[..layout.partition.blocks(side)];
-            Input::Cut(Zeroizing::new(data.iter().map(|&x| block(side, &|_| x)).collect()))
-        });
-        let [r, s] = masks.clone();
-        let bundle = Bundle {
-            kind: kind.clone(),
-            parts: Parts { masks: [r, s].map(Zeroizing::new), ..Parts::default() },
-        };
-        let (streams, _) = encode(bundle, Blocks { sides, field, layout, shape });
-        let received: Vec<Vec<u64>> =
-            streams.into_iter().map(|mut stream| stream.drain()).collect();
-        for (side, start) in [(Side::A, n), (Side::B, 0)] {
+        let is_counted = input == 0 || inputs == all_inputs;
+        let entry =
+            |place| if is_counted { digit(input, place) } else { field.reduce(rng.r#gen()) };
+        let data: Vec<Scalar> = (0..most_blocks).map(entry).collect();
+        for side in Side::BOTH {
+            let data = &data[..scheme.partition().blocks(side)];
+            let blocks = SecretBlocks::new(data.iter().map(|&x| block(&|_| x)).collect());
+            let sharing = Sharing::new(
+                encoders[side as usize].clone(),
+                Blocks::Held(blocks),
+                masks[side as usize].clone(),
+                Contents::MasksOnly,
+            );
+            let shares = sharing.shares();
             for workers in coalitions.iter() {
                 let mut counts = vec![0u32; tuples];
                 let tuple = |at: usize| {
-                    workers.iter().fold(0, |index, &w| index * p + received[w][start + at])
+                    workers.iter().fold(0, |index, &w| index * p + shares[w].words()[at])
                 };
                 let is_too_frequent = |at| {
                     let count = &mut counts[tuple(at) as usize];

@@ -3,8 +3,12 @@
 use sdmm_schemes::Side;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
-use super::enumerate::{MOST_MASK_VALUES, MOST_TUPLES};
+/// The most values that one side's masks may take, for all of them to be tried.
+pub(super) const MOST_MASK_VALUES: u64 = 1 << 20;
+/// The most tuples of shares that an enumeration counts.
+pub(super) const MOST_TUPLES: f64 = 3e8;
 
+/// Why the auditor cannot examine what it was given.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum CannotExamine {
     #[error("there is no job to examine; multiply first")]

@@ -14,25 +14,27 @@ use ark_std::rand::{SeedableRng, seq::index::sample};
 use num_traits::ToPrimitive;
 use rand_chacha::ChaCha8Rng;
 use sdmm_algebra::{Echelon, Field, Matrix, Scalar};
-use serde::Serialize;
-
-use super::CannotExamine;
-use super::record::{JobRecord, Sharing, common_scheme, sharings};
-use crate::Error;
 use sdmm_schemes::Side;
 use sdmm_schemes::proof::Coalitions;
+use serde::Serialize;
+
+use super::error::CannotExamine;
+use super::record::{JobRecord, SharingRecord, check_alike, sharings};
 
 /// The chance that a sound dealer fails any test of one report.
 const FALSE_ALARM_RATE: f64 = 1e-6;
+/// The most coalitions to test. Where there are more, so many are drawn at random.
 const MOST_COALITIONS: usize = 200;
-/// Entries of each share that are read, over all jobs.
+/// The most entries that are read of what one worker received, over all jobs.
 const MOST_ENTRIES: usize = 1 << 16;
-/// Entries that two masks are compared in.
+/// The most entries in which two masks are compared.
 const COMPARED_ENTRIES: usize = 256;
 /// How many others each mask is compared with. They are sorted first, which brings copies together.
 const COMPARED_MASKS: usize = 256;
+/// The most cells into which a coalition's joint view is counted.
 const JOINT_CELLS: f64 = 1024.0;
 
+/// The outcome of all the checks of one kind.
 #[derive(Clone, Debug, Serialize)]
 pub struct LiveTest {
     pub name: &'static str,
@@ -42,6 +44,7 @@ pub struct LiveTest {
     pub passed: bool,
 }
 
+/// The outcome of all the live tests.
 #[derive(Clone, Debug, Serialize)]
 pub struct LiveReport {
     pub jobs: usize,
@@ -51,34 +54,63 @@ pub struct LiveReport {
     pub tests: Vec<LiveTest>,
 }
 
-pub fn test_views(records: &[Arc<JobRecord>]) -> Result<LiveReport, Error> {
-    let scheme = common_scheme(records)?;
-    let coalitions = chosen_coalitions(scheme.workers(), scheme.colluders());
-    let (mut ranks, mut fits, mut masks) = (vec![], vec![], vec![]);
-    for side in Side::BOTH {
-        let sharings: Vec<_> = sharings(records, side).into_iter().map(|(_, x)| x).collect();
-        let Some(Sharing { masks: encoder, .. }) = sharings.first() else { continue };
-        if sharings.iter().any(|other| other.masks != *encoder) {
-            return Err(CannotExamine::SchemesDiffer.into());
-        }
-        let Sample { views, hidden, spans } = Sample::of(&sharings)?;
-        for workers in &coalitions {
-            ranks.push(rank_p_value(&hidden.select_rows(workers)));
-            fits.push(joint_fit_p_value(&views.select_rows(workers)));
+/// The p-values of the checks so far, and the masks that are to be compared with each other.
+#[derive(Default)]
+struct Evidence {
+    ranks: Vec<f64>,
+    fits: Vec<f64>,
+    masks: Vec<Matrix>,
+}
+
+impl Evidence {
+    /// Tests sharings that all have the same coefficients on their masks.
+    fn add(
+        &mut self,
+        sharings: &[&SharingRecord],
+        coalitions: &[Vec<usize>],
+    ) -> Result<(), CannotExamine> {
+        let Sample { views, hidden, spans } = Sample::of(sharings)?;
+        for workers in coalitions {
+            self.ranks.push(rank_p_value(&hidden.select_rows(workers)));
+            self.fits.push(joint_fit_p_value(&views.select_rows(workers)));
         }
         // Where the masks cannot be told apart, independent combinations of them do as well.
-        let echelon = Echelon::new(encoder);
-        let solved = match echelon.solve(&Matrix::identity(scheme.field(), encoder.cols())) {
+        let on_masks = &sharings[0].encoder.masks;
+        let echelon = Echelon::new(on_masks);
+        let solved = match echelon.solve(&Matrix::identity(on_masks.field(), on_masks.cols())) {
             Some(unmix) => unmix.multiply(&hidden, 1),
             None => hidden.select_rows(&echelon.basis()),
         };
         for mask in (0..solved.rows()).map(|row| solved.select_rows(&[row])) {
-            fits.extend([joint_fit_p_value(&mask), low_bits_p_value(&mask)]);
+            self.fits.extend([joint_fit_p_value(&mask), low_bits_p_value(&mask)]);
             let start_of =
                 |span: &Range<usize>| span.start..span.end.min(span.start + COMPARED_ENTRIES);
-            masks.extend(spans.iter().map(|span| mask.select_cols(start_of(span))));
+            self.masks.extend(spans.iter().map(|span| mask.select_cols(start_of(span))));
+        }
+        Ok(())
+    }
+}
+
+/// Tests whether what any T workers received in these jobs, taken together, looks uniform.
+pub fn test_views(records: &[Arc<JobRecord>]) -> Result<LiveReport, CannotExamine> {
+    check_alike(records)?;
+    let mut evidence = Evidence::default();
+    let mut coalition_count = 0;
+    // Each scheme has its own coalitions. The masks of all are compared with each other.
+    let mut rest = records.to_vec();
+    while let Some(scheme) = rest.first().map(|record| record.scheme.clone()) {
+        let alike: Vec<_> =
+            rest.extract_if(.., |other| other.scheme.shares_like(&scheme)).collect();
+        let coalitions = chosen_coalitions(scheme.workers(), scheme.colluders());
+        coalition_count += coalitions.len();
+        for side in Side::BOTH {
+            let sharings: Vec<_> = sharings(&alike, side).into_iter().map(|(_, x)| x).collect();
+            if !sharings.is_empty() {
+                evidence.add(&sharings, &coalitions)?;
+            }
         }
     }
+    let Evidence { ranks, fits, mut masks } = evidence;
     masks.sort_by(|x, y| x.words().cmp(y.words()));
     let repeats = masks.iter().enumerate().flat_map(|(index, x)| {
         masks[index + 1..].iter().take(COMPARED_MASKS).map(move |y| repeat_p_value(x, y))
@@ -92,7 +124,7 @@ pub fn test_views(records: &[Arc<JobRecord>]) -> Result<LiveReport, Error> {
     ];
     Ok(LiveReport {
         jobs: records.len(),
-        coalitions: coalitions.len(),
+        coalitions: coalition_count,
         false_alarm_rate: FALSE_ALARM_RATE,
         passed: tests.iter().all(|test| test.passed),
         tests: tests.into(),
@@ -123,10 +155,12 @@ struct Sample {
 }
 
 impl Sample {
-    fn of(sharings: &[&Sharing]) -> Result<Self, Error> {
-        let (field, workers) = (sharings[0].masks.field(), sharings[0].masks.rows());
-        let (mut spans, mut end) = (Vec::new(), 0);
-        for Sharing { blocks, .. } in sharings {
+    fn of(sharings: &[&SharingRecord]) -> Result<Self, CannotExamine> {
+        let field = sharings[0].encoder.masks.field();
+        let workers = sharings[0].workers();
+        let mut spans = Vec::new();
+        let mut end = 0;
+        for SharingRecord { blocks, .. } in sharings {
             let entries = blocks[0].rows() * blocks[0].cols();
             let start = end;
             end += entries.min(MOST_ENTRIES.div_ceil(sharings.len()));
@@ -154,7 +188,8 @@ fn size_of_field(field: Field) -> f64 {
     field.modulus().to_f64().unwrap_or(f64::MAX)
 }
 
-/// T uniform rows of length E are dependent with probability below p^(T − E).
+/// The p-value of these rows' rank. T uniform rows of length E are dependent with probability below
+/// p^(T − E).
 fn rank_p_value(rows: &Matrix) -> f64 {
     let start = rows.select_cols(0..rows.cols().min(rows.rows() + 64));
     if Echelon::rank_of(&start) == rows.rows() {
@@ -172,6 +207,7 @@ fn binomial_p_value(count: usize, trials: usize, chance: f64) -> f64 {
     (2.0 * (-(trials as f64) * divergence).exp()).min(1.0)
 }
 
+/// The p-value of the count that is furthest from what its cell's `chance` would give.
 fn worst_cell(counts: &[usize], chance: impl Fn(usize) -> f64) -> f64 {
     let trials = counts.iter().sum();
     let cells = counts
@@ -202,6 +238,7 @@ fn joint_fit_p_value(rows: &Matrix) -> f64 {
     })
 }
 
+/// The p-value of how the entries' lowest four bits are spread.
 fn low_bits_p_value(row: &Matrix) -> f64 {
     const CELLS: usize = 16;
     let p = size_of_field(row.field());
@@ -210,6 +247,7 @@ fn low_bits_p_value(row: &Matrix) -> f64 {
     worst_cell(&counts, |cell| ((p - cell as f64) / CELLS as f64).ceil().max(0.0) / p)
 }
 
+/// The p-value of the number of places in which two masks agree.
 fn repeat_p_value(x: &Matrix, y: &Matrix) -> f64 {
     let [xs, ys] = [x, y].map(|mask| mask.words().chunks(mask.field().width()));
     let equal = xs.zip(ys).filter(|(x, y)| x[0] == y[0] && x == y).count();

@@ -10,4 +10,4 @@ pub use attack::{Leak, attack};
 pub use enumerate::{Enumeration, enumerate_masks};
 pub use error::CannotExamine;
 pub use live::{LiveReport, LiveTest, test_views};
-pub use record::{JobRecord, Sharing};
+pub use record::JobRecord;

@@ -10,7 +10,6 @@ mod integers;
 mod lines;
 mod magnitude;
 mod matrix;
-pub mod placed;
 pub mod resident;
 
 use std::fmt;

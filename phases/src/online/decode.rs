@@ -1,140 +1,160 @@
-//! From checked answers to the product.
+//! Decoding: from checked answers to the product.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use sdmm_algebra::{Combination, Echelon, Matrix, Scalar, Scratch, Write};
+use sdmm_algebra::{Combination, Matrix, Scalar, Scratch, Write};
 use zeroize::Zeroizing;
 
+use super::rows::RowMap;
+use super::rule::{Rule, Weights};
 use crate::Error;
 use crate::offline::SecretBlocks;
-use sdmm_schemes::scheme::Scheme;
-use sdmm_schemes::{Layout, Shape};
 
-/// Of each block, so that the bands of all blocks stay in cache.
+/// The words of each block that are decoded at a time, so that the bands of all blocks stay in cache.
 const BAND_WORDS: usize = 1 << 13;
 
-/// With no spares every answer's weights are known beforehand, so answers are folded into the
-/// product as they come. With spares they are held until it is known which there are.
+/// Where the rows of the decoded blocks go, and which of them are padding.
+pub(crate) struct Destination {
+    pub map: Arc<RowMap>,
+    /// The row of the blocks at which the answers begin.
+    pub top: usize,
+    /// The rows of the matrix that are wanted.
+    pub rows: Range<usize>,
+    /// The columns of the result.
+    pub cols: usize,
+}
+
+impl Destination {
+    /// For answers that have every row of the blocks.
+    pub fn whole(map: Arc<RowMap>, cols: usize) -> Self {
+        Self { top: 0, rows: 0..map.rows(), cols, map }
+    }
+}
+
+/// Gathers the answers to one product, and combines them into it.
 pub struct Decoder {
-    scheme: Arc<Scheme>,
-    layout: Layout,
-    shape: Shape,
-    /// The dealer's, until they are folded in.
+    rule: Arc<Rule>,
+    /// The rows and columns of one answer.
+    answer_size: (usize, usize),
+    destination: Destination,
+    /// The dealer's products, until they are folded in.
     products: SecretBlocks,
+    /// Answers that are not yet folded in, each with its worker's number.
     held: Vec<(usize, Matrix)>,
     has_answered: Vec<bool>,
-    /// Masks show in it until the last answer is in.
+    /// The sum so far. Masks show in it until the last answer is in.
     partial: Option<Zeroizing<Matrix>>,
 }
 
 impl Decoder {
-    pub(super) fn new(
-        scheme: Arc<Scheme>,
-        layout: Layout,
-        shape: Shape,
+    pub(crate) fn new(
+        rule: Arc<Rule>,
+        answer_size: (usize, usize),
+        destination: Destination,
         products: SecretBlocks,
     ) -> Self {
-        let has_answered = vec![false; scheme.workers()];
-        Self { scheme, layout, shape, products, held: vec![], has_answered, partial: None }
+        let has_answered = vec![false; rule.scheme().workers()];
+        Self { rule, answer_size, destination, products, held: vec![], has_answered, partial: None }
     }
 
-    /// The answers that are held at once. Each fold is a pass over the whole product, so it waits
-    /// for answers of that size in all.
-    pub fn most_held(scheme: &Scheme) -> usize {
-        if scheme.spare() > 0 { scheme.workers() } else { scheme.partition().outputs() }
-    }
-
-    /// Takes a worker's checked answer, once.
+    /// Takes a worker's checked answer. Panics if that worker has answered before.
     pub fn absorb(&mut self, worker: usize, answer: Matrix) {
         assert!(!std::mem::replace(&mut self.has_answered[worker], true));
         self.held.push((worker, answer));
-        if self.scheme.spare() == 0 && self.held.len() >= Self::most_held(&self.scheme) {
-            self.fold_known();
+        let everyone = 0..self.has_answered.len();
+        if self.held.len() >= self.rule.most_held()
+            && let Some(weights) = self.rule.weights(everyone.collect())
+        {
+            self.fold(&weights);
         }
     }
 
+    /// Returns the product, unless the answers so far do not determine it.
     pub fn finish(mut self) -> Result<Matrix, Error> {
-        if !self.has_answered.contains(&false) {
-            self.fold_known();
-        } else if self.scheme.spare() > 0 {
-            let workers: Vec<usize> = self.held.iter().map(|(worker, _)| *worker).collect();
-            let linear = self.scheme.linear();
-            let system = Echelon::new(&linear.system.select_rows(&workers));
-            let weights = system.solve(&linear.targets).ok_or(Error::TooFewAnswers)?;
-            self.fold(&weights, &workers);
-        } else {
+        let everyone = 0..self.has_answered.len();
+        let workers: Vec<usize> = everyone.filter(|&worker| self.has_answered[worker]).collect();
+        // What is folded in already was weighted for the answers of all.
+        if self.partial.is_some() && workers.len() < self.has_answered.len() {
             return Err(Error::TooFewAnswers);
         }
-        let mut product = self.partial.ok_or(Error::TooFewAnswers)?;
-        Ok(std::mem::replace(&mut product, Matrix::zeros(self.scheme.field(), 0, 0)))
-    }
-
-    fn fold_known(&mut self) {
-        let scheme = self.scheme.clone();
-        if let Some(decoding) = scheme.linear().decoding().filter(|_| !self.held.is_empty()) {
-            self.fold(&decoding.weights, &Vec::from_iter(0..scheme.workers()));
+        if !self.held.is_empty() {
+            let weights = self.rule.weights(workers).ok_or(Error::TooFewAnswers)?;
+            self.fold(&weights);
         }
+        let mut product = self.partial.ok_or(Error::TooFewAnswers)?;
+        let nothing = Matrix::zeros(product.field(), 0, 0);
+        Ok(std::mem::replace(&mut product, nothing))
     }
 
-    /// Adds in all that is held. `weights` has a column for each of `workers`, who are all those
-    /// whose answers will be used.
-    fn fold(&mut self, weights: &Matrix, workers: &[usize]) {
-        let field = self.scheme.field();
-        let (held, products) = (std::mem::take(&mut self.held), std::mem::take(&mut self.products));
-        let in_answers = &self.scheme.linear().mask_products().in_answers;
-        let on_products = in_answers.select_rows(workers).select_cols(0..products.len());
-        let on_products = weights.multiply(&on_products, 1);
-        let columns: Vec<usize> = held
-            .iter()
-            .filter_map(|(worker, _)| workers.iter().position(|w| w == worker))
-            .collect();
+    /// Adds all that is held into the product, a band of rows at a time.
+    fn fold(&mut self, weights: &Weights) {
+        let field = self.rule.scheme().field();
+        let held = std::mem::take(&mut self.held);
+        let products = std::mem::take(&mut self.products);
+        let blocks = weights.on_answers.rows();
+        let column = |worker| weights.workers.binary_search(worker).expect("it has a weight");
         let factors_of = |block: usize| {
-            let on_answers = columns.iter().map(move |&col| weights.get(block, col));
-            on_answers.chain(on_products.row_scalars(block).map(|x| field.neg(x)))
+            let answers = held.iter().map(move |(worker, _)| column(worker));
+            let on_answers = answers.map(move |column| weights.on_answers.get(block, column));
+            on_answers.chain(weights.on_products.row_scalars(block).take(products.len()))
         };
-        let factors: Vec<Scalar> = (0..weights.rows()).flat_map(factors_of).collect();
+        let factors: Vec<Scalar> = (0..blocks).flat_map(&factors_of).collect();
         let sources: Vec<_> = held.iter().map(|(_, answer)| answer).chain(&*products).collect();
 
         let write = if self.partial.is_some() { Write::Add } else { Write::Replace };
-        let zeros = || Zeroizing::new(Matrix::zeros(field, self.shape.m, self.shape.p));
-        let product = self.partial.get_or_insert_with(zeros);
-        let (rows, cols) = self.layout.answer();
+        let Destination { rows: wanted, cols: all_cols, .. } = &self.destination;
+        let zeros = || Zeroizing::new(Matrix::zeros(field, wanted.len(), *all_cols));
+        let mut product = self.partial.take().unwrap_or_else(zeros);
+        let (rows, cols) = self.answer_size;
         let row_words = cols * field.width();
-        let band = (BAND_WORDS / row_words).clamp(1, rows);
-        // Whole blocks are decoded a band of rows at a time, and what is not padding is copied out.
-        let mut decoded = Scratch::zeroed(weights.rows() * band * row_words);
-        for top in (0..rows.min(self.shape.m)).step_by(band) {
-            let span = top * row_words..rows.min(top + band) * row_words;
+        let height = (BAND_WORDS / row_words).clamp(1, rows);
+        let mut decoded = Scratch::zeroed(blocks * height * row_words);
+        for top in (0..rows.min(self.destination.map.rows())).step_by(height) {
+            let band = top..rows.min(top + height);
+            let span = band.start * row_words..band.end * row_words;
             let pieces: Vec<_> = sources.iter().map(|x| &x.words()[span.clone()]).collect();
-            let mut bands: Vec<_> = decoded.chunks_mut(span.len()).take(weights.rows()).collect();
+            let mut bands: Vec<_> = decoded.chunks_mut(span.len()).take(blocks).collect();
             if write == Write::Add {
-                align(self.layout, product, &mut bands, top, |band, kept| {
-                    band.copy_from_slice(kept)
-                });
+                self.pair(&band, &mut bands, &mut product, |new, kept| new.copy_from_slice(kept));
             }
             let combination = Combination { factors: &factors, sources: &pieces, write };
             field.combine_many(&combination, &mut bands);
-            align(self.layout, product, &mut bands, top, |band, kept| kept.copy_from_slice(band));
+            self.pair(&band, &mut bands, &mut product, |new, kept| kept.copy_from_slice(new));
         }
+        self.partial = Some(product);
     }
-}
 
-/// Pairs each row of these bands, which start at row `top` of each block, with its place in the
-/// product. Padding is left out.
-fn align(
-    layout: Layout,
-    product: &mut Matrix,
-    bands: &mut [&mut [u64]],
-    top: usize,
-    copy: impl Fn(&mut [u64], &mut [u64]),
-) {
-    let ((rows, cols), [_, _, across]) = (layout.answer(), layout.partition.grid());
-    let row_words = cols * product.field().width();
-    for (index, band) in bands.iter_mut().enumerate() {
-        let places = index / across * rows + top..product.rows();
-        for (row, values) in places.zip(band.chunks_mut(row_words)) {
-            if let Some(kept) = product.row_mut(row).chunks_mut(row_words).nth(index % across) {
-                copy(&mut values[..kept.len()], kept);
+    /// Calls `copy` on each stretch of the decoded blocks' rows `band`, and on its place in the
+    /// product. Padding is left out.
+    fn pair(
+        &self,
+        band: &Range<usize>,
+        blocks: &mut [&mut [u64]],
+        product: &mut Matrix,
+        copy: impl Fn(&mut [u64], &mut [u64]),
+    ) {
+        let Destination { map, top, rows: wanted, cols } = &self.destination;
+        let across = self.rule.blocks_across();
+        let row_words = self.answer_size.1 * product.field().width();
+        for run in map.runs(top + band.start..top + band.end) {
+            let rows = run.row.max(wanted.start)..(run.row + run.len).min(wanted.end);
+            if rows.is_empty() {
+                continue;
+            }
+            let from = run.top + (rows.start - run.row) - (top + band.start);
+            let to = rows.start - wanted.start;
+            for (index, block) in blocks[run.block * across..][..across].iter_mut().enumerate() {
+                let new = &mut block[from * row_words..][..rows.len() * row_words];
+                if index == 0 && *cols == self.answer_size.1 {
+                    copy(new, &mut product.words_mut()[to * row_words..][..rows.len() * row_words]);
+                    continue;
+                }
+                for (row, new) in (to..).zip(new.chunks_mut(row_words)) {
+                    if let Some(kept) = product.row_mut(row).chunks_mut(row_words).nth(index) {
+                        copy(&mut new[..kept.len()], kept);
+                    }
+                }
             }
         }
     }

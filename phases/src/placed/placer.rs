@@ -1,21 +1,23 @@
-//! Making the shares of a placed matrix, a band of rows at a time.
+//! Sharing one segment of a placed matrix, a stripe at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use sdmm_algebra::{Generator, Matrix};
+use sdmm_algebra::{Matrix, Scalar};
 use sdmm_schemes::Side;
 use sdmm_schemes::proof::Cleared;
 use zeroize::Zeroizing;
 
-use super::{Geometry, Placement, add_to, beside, combined};
+use super::geometry::{Geometry, Segment};
+use super::placement::Placement;
+use super::sketches::{Sketches, probe_count};
 use crate::Error;
-use crate::audit::{JobRecord, Sharing};
-use crate::numbers::NumberMatrix;
-use crate::numbers::placed::Held;
-use crate::offline::{SecretBlocks, fresh_generator};
-
-/// Of all the shares of one band together.
-const BAND_WORDS: usize = 1 << 22;
+use crate::offline::{Contents, Draw, MaskSource, SecretBlocks, fresh_generator};
+use crate::online::blocks::Blocks;
+use crate::online::check::{Probes, Sketch};
+use crate::online::rows::RowMap;
+use crate::online::rule::Encoder;
+use crate::online::share::Sharing;
 
 /// The same rows of every share, and of the masks in them.
 pub struct Band {
@@ -23,106 +25,116 @@ pub struct Band {
     pub masks: SecretBlocks,
 }
 
-/// It goes through the rows once, so no mask is drawn for a row twice.
+/// Makes the shares of a segment. It goes through the rows once, so no row is masked twice.
 pub struct Placer {
-    placement: Placement,
-    generator: Generator,
-    /// The next row of each block.
-    top: usize,
-    /// Whole blocks and shares, if they are to be kept for the auditor.
-    watched: Option<Sharing>,
+    encoder: Arc<Encoder>,
+    draw: Draw,
+    rows: RowMap,
+    next_stripe: usize,
+    forward: Sketch,
+    transposed: Sketch,
+    /// The transposed sketch's probes, with one in each column.
+    column_probes: Zeroizing<Matrix>,
+    /// The whole blocks, if they are kept for the auditor.
+    kept_blocks: Option<SecretBlocks>,
 }
 
 impl Placer {
+    /// Makes ready to share `segment`: as the first of a matrix, or below the rows of `above`.
     pub fn new(
-        proof: &Cleared,
-        geometry: Geometry,
-        held: Held,
-        watch: bool,
+        cleared: &Cleared,
+        geometry: &Geometry,
+        segment: Segment,
+        above: Option<&Placement>,
+        masks: &MaskSource,
     ) -> Result<Self, Error> {
-        assert!(*proof.scheme() == geometry.scheme);
-        let (field, linear, block) =
-            (geometry.field(), geometry.scheme.linear(), geometry.block(false, 1));
-        let zeros = || Matrix::zeros(field, block.m, block.n);
-        let watched = watch.then(|| Sharing {
-            side: Side::A,
-            data: linear.data(Side::A).clone(),
-            masks: linear.masks(Side::A).clone(),
-            blocks: (0..geometry.blocks()).map(|_| zeros()).collect(),
-            shares: (0..geometry.scheme.workers()).map(|_| Some(zeros())).collect(),
-        });
-        let (mut placement, mut generator) = (Placement::blank(geometry, held), fresh_generator()?);
-        for sketch in &mut placement.sketches {
-            field.fill_uniform(&mut generator, sketch.probes.words_mut());
-        }
-        Ok(Self { placement, generator, top: 0, watched })
+        assert!(*cleared.scheme() == geometry.scheme);
+        let field = geometry.field();
+        let mut rows = RowMap::new(geometry.blocks());
+        rows.extend(segment.rows, segment.stripe_height);
+        let mut generator = fresh_generator()?;
+        let count = probe_count(field);
+        let mut probes = |length| Matrix::uniform(field, count, length, &mut generator);
+        let blank = |probes, length| {
+            let zeros = |_| Matrix::zeros(field, count, length);
+            let parts = Zeroizing::new((0..geometry.shares_to_recover()).map(zeros).collect());
+            Sketch { probes: Zeroizing::new(probes), parts }
+        };
+        let forward = blank(probes(rows.height()), geometry.cols);
+        let across = above.map_or_else(|| probes(geometry.cols), |it| it.column_probes().clone());
+        Ok(Self {
+            encoder: Arc::new(Encoder::of(&geometry.scheme, Side::A)),
+            draw: masks.begin(field)?,
+            next_stripe: 0,
+            forward,
+            column_probes: Zeroizing::new(across.transposed()),
+            transposed: blank(across, rows.height()),
+            rows,
+            kept_blocks: None,
+        })
     }
 
-    pub fn geometry(&self) -> &Geometry {
-        &self.placement.geometry
+    fn blank_blocks(&self, height: usize) -> SecretBlocks {
+        let zeros = |_| Matrix::zeros(self.encoder.data.field(), height, self.column_probes.rows());
+        Zeroizing::new((0..self.encoder.data.cols()).map(zeros).collect())
     }
 
-    /// The next band. `read` gives rows and columns of the user's matrix.
-    pub fn next_band<E: From<Error>>(
+    /// Keeps the blocks, so that the auditor can judge the workers' views against them.
+    pub fn keep_blocks(&mut self) {
+        self.kept_blocks = Some(self.blank_blocks(self.rows.height()));
+    }
+
+    /// Shares the next stripe, or returns `None` after the last. `read` writes the residues of some
+    /// of the segment's rows, and is asked for all of them in order.
+    pub fn next_band<E>(
         &mut self,
-        mut read: impl FnMut(Range<usize>, Range<usize>) -> Result<NumberMatrix, E>,
+        mut read: impl FnMut(Range<usize>, &mut [u64]) -> Result<(), E>,
     ) -> Result<Option<Band>, E> {
-        let Placement { geometry, measures, sketches: [forward, backward], .. } =
-            &mut self.placement;
-        let (field, scheme, cols) = (geometry.field(), &geometry.scheme, geometry.cols);
-        let (block_rows, top) = (geometry.block(false, 1).m, self.top);
-        let rows =
-            (BAND_WORDS / (scheme.workers() * cols * field.width())).max(1).min(block_rows - top);
-        if rows == 0 {
-            return Ok(None);
-        }
-        self.top += rows;
-
-        let mut blocks = SecretBlocks::default();
-        for first in (0..geometry.blocks()).map(|block| block * block_rows + top) {
-            blocks.push(Matrix::zeros(field, rows, cols));
-            let span = first..geometry.rows.min(first + rows);
-            if let Some(block) = blocks.last_mut().filter(|_| !span.is_empty()) {
-                let band = if geometry.is_flipped {
-                    read(0..cols, span)?.transposed()
-                } else {
-                    read(span, 0..cols)?
-                };
-                let embedded = measures.embed(&band, first, block);
-                embedded.map_err(|error| Error::from(error.in_band(first, geometry.is_flipped)))?;
+        let Some(&stripe) = self.rows.stripes().get(self.next_stripe) else { return Ok(None) };
+        self.next_stripe += 1;
+        let cols = self.column_probes.rows();
+        let row_words = cols * self.encoder.data.field().width();
+        let mut blocks = self.blank_blocks(stripe.height);
+        for (index, block) in blocks.iter_mut().enumerate() {
+            let rows = stripe.rows_of(index);
+            if !rows.is_empty() {
+                read(rows.clone(), &mut block.words_mut()[..rows.len() * row_words])?;
             }
         }
-        let draw = |_| Matrix::uniform(field, rows, cols, &mut self.generator);
-        let masks: SecretBlocks = Zeroizing::new((0..scheme.colluders()).map(draw).collect());
-        let factors = beside(scheme.linear().data(Side::A), scheme.linear().masks(Side::A));
-        let sources: Vec<_> = blocks.iter().chain(&*masks).map(Matrix::words).collect();
-        let shares = combined(&factors, &sources, (rows, cols));
-
-        let on_rows = Zeroizing::new(forward.probes.select_cols(top..top + rows));
-        let on_cols = Zeroizing::new(backward.probes.transposed());
-        for (worker, share) in shares.iter().enumerate() {
-            add_to(&mut forward.folded[worker], on_rows.multiply(share, 1));
-            let folded = Zeroizing::new(share.multiply(&on_cols, 1));
-            for (row, probe) in
-                (0..rows).flat_map(|row| (0..folded.cols()).map(move |probe| (row, probe)))
-            {
-                backward.folded[worker].set(probe, top + row, folded.get(row, probe));
-            }
+        for (kept, band) in self.kept_blocks.iter_mut().flat_map(|it| &mut **it).zip(&*blocks) {
+            let words = band.words();
+            kept.words_mut()[stripe.top * row_words..][..words.len()].copy_from_slice(words);
         }
-        if let Some(watched) = &mut self.watched {
-            let wholes = watched.blocks.iter_mut().chain(watched.shares.iter_mut().flatten());
-            for (whole, band) in wholes.zip(blocks.iter().chain(&shares)) {
-                whole.words_mut()[top * cols * field.width()..][..band.words().len()]
-                    .copy_from_slice(band.words());
-            }
-        }
-        Ok(Some(Band { shares, masks }))
+        let masks = self.draw.masks(self.encoder.masks.cols(), stripe.height, cols);
+        let sharing =
+            Sharing::new(self.encoder.clone(), Blocks::Held(blocks), masks, Contents::MasksOnly);
+        self.sketch(&sharing, stripe.top..stripe.top + stripe.height);
+        Ok(Some(Band { shares: sharing.shares(), masks: sharing.masks }))
     }
 
-    /// Once every band has been made.
-    pub fn finish(self) -> (Placement, Option<JobRecord>) {
-        assert!(self.top == self.geometry().block(false, 1).m);
-        let scheme = self.geometry().scheme.clone();
-        (self.placement, self.watched.map(|sharing| JobRecord { scheme, sharings: vec![sharing] }))
+    /// Adds a stripe, which has these rows of the blocks, to the sketches of both directions.
+    fn sketch(&mut self, stripe: &Sharing, rows: Range<usize>) {
+        let field = stripe.blocks.field();
+        let row_probes = Zeroizing::new(self.forward.probes.select_cols(rows.clone()));
+        let terms = Probes::Left(&row_probes).sketch_parts(stripe);
+        for (sum, term) in self.forward.parts.iter_mut().zip(&*terms) {
+            field.add_multiple(sum.words_mut(), Scalar::ONE, term.words());
+        }
+        let pieces = Probes::Right(&self.column_probes).sketch_parts(stripe);
+        for (part, piece) in self.transposed.parts.iter_mut().zip(&*pieces) {
+            for probe in 0..piece.cols() {
+                for (row, col) in rows.clone().enumerate() {
+                    part.set(probe, col, piece.get(row, probe));
+                }
+            }
+        }
+    }
+
+    /// Returns what the user keeps of the segment, and its blocks if they were kept. Panics if a
+    /// band is still to be made.
+    pub fn finish(self) -> (Sketches, Option<SecretBlocks>) {
+        assert!(self.next_stripe == self.rows.stripes().len());
+        let forward = Arc::new(self.forward);
+        (Sketches { forward, transposed: Arc::new(self.transposed) }, self.kept_blocks)
     }
 }

@@ -232,23 +232,18 @@ fn attacks_succeed_exactly_where_privacy_ends() {
 fn a_thousand_sharings_of_one_side_are_examined_and_one_reused_mask_is_found() {
     let scheme = plan(sizes(2, 1, 2)).unwrap();
     let (field, linear, mut rng) = (scheme.field(), scheme.linear(), StdRng::seed_from_u64(3));
-    let mut draw = |side: Side, job: usize| {
-        let (data, masks) = (linear.data(side).clone(), linear.masks(side).clone());
-        let mut uniform = |_| Matrix::uniform(field, 20 + job % 3, 1, &mut rng);
-        let blocks: Vec<_> = (0..data.cols()).map(&mut uniform).collect();
-        (Sharing { side, data, masks, blocks, shares: vec![] }, [0, 1].map(uniform))
-    };
-    let drawn: Vec<_> = (0..1000).map(|job| draw(Side::BOTH[job.min(1)], job)).collect();
+    let (data, masks) = (linear.data(Side::A), linear.masks(Side::A));
+    let draw = |job: usize| [(); 4].map(|()| Matrix::uniform(field, 20 + job % 3, 1, &mut rng));
+    let drawn: Vec<_> = (0..1000).map(draw).collect();
     let record = |job: usize, masks_of: usize| {
-        let Sharing { side, data, masks, blocks, .. } = &drawn[job].0;
-        let share = |worker| {
+        let blocks = &drawn[job][..2];
+        let mut record = JobRecord::of_segment(scheme.clone(), blocks.to_vec().into());
+        for worker in 0..scheme.workers() {
             let factors = data.row_scalars(worker).chain(masks.row_scalars(worker));
-            Some(Matrix::combination(factors.zip(blocks.iter().chain(&drawn[masks_of].1))))
-        };
-        let shares = (0..scheme.workers()).map(share).collect();
-        let (data, masks, blocks) = (data.clone(), masks.clone(), blocks.clone());
-        let sharings = vec![Sharing { side: *side, data, masks, blocks, shares }];
-        Arc::new(JobRecord { scheme: scheme.clone(), sharings })
+            let parts = blocks.iter().chain(&drawn[masks_of][2..]);
+            record.add_view(worker, vec![Matrix::combination(factors.zip(parts))]);
+        }
+        Arc::new(record)
     };
     let mut records: Vec<_> = (0..1000).map(|job| record(job, job)).collect();
     assert!(attack(&records, &[0, 3]).unwrap().is_empty() && test_views(&records).unwrap().passed);

@@ -4,7 +4,7 @@ use sdmm_algebra::{Field, Matrix, Scalar};
 use sdmm_phases::Error;
 use sdmm_phases::numbers::{NumberMatrix, NumberMode, Operands};
 use sdmm_phases::offline::{Contents, InsecureFlaw, MaskSource};
-use sdmm_phases::online::{Assembly, CHUNK_WORDS, Decoder, StreamFault};
+use sdmm_phases::online::{Assembly, CHUNK_WORDS, Rule, StreamFault};
 use sdmm_schemes::Shape;
 use sdmm_schemes::plan::{Family, Request};
 use sdmm_schemes::proof::{Coalitions, Gate, clear};
@@ -180,7 +180,7 @@ fn answers_are_folded_in_any_order_across_bands_and_padding() {
     let inner = Request { family: Family::Inner, l: None, ..sizes(3, 1, 2) };
     for request in [sizes(2, 3, 2), Request { family: Family::StandIn, ..sizes(3, 2, 2) }, inner] {
         let scheme = plan(Request { field: Some(field), ..request }).unwrap();
-        assert!(Decoder::most_held(&scheme) < scheme.workers());
+        assert!(Rule::most_held_for(&scheme) < scheme.workers());
         let (a, b) = (residues(field, 131, 4, &mut rng), residues(field, 4, 601, &mut rng));
         let operands = Operands::new(&a, &b, NumberMode::Modular, None).unwrap();
         let inputs = operands.embed(field).unwrap();

@@ -7,7 +7,7 @@ use sdmm_phases::audit::JobRecord;
 use sdmm_phases::fitting::Planner;
 use sdmm_phases::numbers::{Embedding, NumberMatrix, Values};
 use sdmm_phases::offline::{Contents, MaskSource};
-use sdmm_phases::online::{AnswerCheck, Assembly, Blocks, Decoder, encode};
+use sdmm_phases::online::{AnswerCheck, Assembly, Decoder, Inputs, Shared};
 use sdmm_schemes::Shape;
 use sdmm_schemes::plan::{Choice, Request};
 use sdmm_schemes::proof::{Gate, clear};
@@ -80,20 +80,21 @@ pub fn run(
 ) -> Run {
     let cleared = clear(scheme.clone(), Gate::InsecureSkipProof).unwrap();
     let bundle = masks.deal(&cleared, shape, contents, 1).unwrap();
-    let layout = bundle.kind().layout();
-    let blocks = Blocks::cut(inputs, layout);
-    let (streams, decoder) = encode(bundle, blocks.clone());
-    let (mut views, mut answers, checks) = (vec![], vec![], streams[0].checks().unwrap());
+    let inputs = Inputs::whole(scheme, inputs, shape);
+    let block = inputs.block();
+    let mut record = JobRecord::of_product(&inputs);
+    let Shared { shares, decoder } = inputs.share(bundle.into_masks()).unwrap();
+    let (streams, checks): (Vec<_>, _) = shares.into_iter().unzip();
+    let mut answers = vec![];
     for (worker, mut stream) in streams.into_iter().enumerate() {
-        let mut assembly = Assembly::for_shares(scheme.field(), layout.block);
-        assembly
-            .push(&stream.drain().iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>())
-            .unwrap();
-        let view = assembly.finish_shares().unwrap();
-        answers.push((worker, view.a.multiply(&view.b, 1)));
-        views.push(Some(view));
+        let mut assembly = Assembly::for_shares(scheme.field(), block);
+        let bytes: Vec<u8> = stream.drain().iter().flat_map(|word| word.to_le_bytes()).collect();
+        assembly.push(&bytes).unwrap();
+        let view = assembly.finish().unwrap();
+        answers.push((worker, view[1].multiply(&view[0], 1)));
+        record.add_view(worker, view);
     }
-    Run { record: JobRecord::of_job(scheme.clone(), &blocks, views), answers, checks, decoder }
+    Run { record, answers, checks, decoder }
 }
 
 /// The whole protocol, on the small scheme that the planner picks.

@@ -10,15 +10,16 @@ use sdmm_phases::audit::{self, Enumeration, JobRecord, Leak, LiveReport};
 use sdmm_schemes::proof::{self, AuditOptions, Cleared, Findings, Gate};
 use sdmm_schemes::scheme::Scheme;
 
-use super::{Party, replies};
-use crate::Error;
+use super::messages::Party;
 use crate::compute::Compute;
+use crate::error::Error;
 
 const MOST_PROOFS_KEPT: usize = 64;
 
+/// The actor that proves schemes private, and attacks what workers received.
 pub(crate) struct Auditor {
     compute: Compute,
-    /// Newest first. A scheme that was let through unproved is never among them.
+    /// The schemes proved so far, newest first. One that was let through unproved is never kept.
     proved: VecDeque<Cleared>,
 }
 
@@ -36,10 +37,15 @@ impl Party for Auditor {
     const NAME: &'static str = "Auditor";
 }
 
+/// Asks for a scheme to be passed through the privacy gate.
 pub(crate) struct Clear(pub Arc<Scheme>, pub Gate);
+/// Asks for a full audit of a scheme.
 pub(crate) struct Examine(pub Arc<Scheme>, pub AuditOptions);
+/// Asks for every value of a tiny scheme's masks to be tried.
 pub(crate) struct Enumerate(pub Arc<Scheme>);
+/// Asks for the statistical tests of what workers received in these jobs.
 pub(crate) struct TestViews(pub Vec<Arc<JobRecord>>);
+/// Asks what these workers recover by pooling their views of these jobs.
 pub(crate) struct Attack {
     pub records: Vec<Arc<JobRecord>>,
     pub workers: Vec<usize>,
@@ -77,6 +83,7 @@ impl Handler<Clear> for Auditor {
     }
 }
 
+/// Implements handlers that only run a function on a compute thread.
 macro_rules! computes {
     ($($message:ty, |$fields:pat_param| $work:expr;)*) => {
         $(impl Handler<$message> for Auditor {
@@ -84,7 +91,10 @@ macro_rules! computes {
 
             fn handle(&mut self, $fields: $message, _: &mut Context<Self>) -> Self::Result {
                 let compute = self.compute.clone();
-                Box::pin(async move { Ok(compute.run(Self::NAME, move || $work).await??) })
+                Box::pin(async move {
+                    let outcome = compute.run(Self::NAME, move || $work).await?;
+                    Ok(outcome.map_err(sdmm_phases::Error::from)?)
+                })
             }
         })*
     };

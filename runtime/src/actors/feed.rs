@@ -15,21 +15,22 @@ use sdmm_algebra::Matrix;
 use sdmm_phases::online::{AnswerCheck, CHUNK_WORDS, ShareStream};
 use tokio::sync::Mutex;
 
+use super::driver::Feed;
 use super::link::WorkerFault;
-use super::round::Feed;
 use crate::compute::Compute;
 
+/// The most workers whose chunks are encoded in one pass.
 const NEIGHBOURS: usize = 32;
-/// Chunks that may wait for all workers together.
+/// The most chunks that may wait for all workers together.
 const CHUNKS_AHEAD: usize = (64 << 20) / (8 * CHUNK_WORDS);
 
-/// Takes a worker's number and its checked answer.
+/// Takes the number of a share, and the answer to it that has passed its check.
 pub(super) type Sink = Arc<dyn Fn(usize, Matrix) + Send + Sync>;
 
-/// A stack, because the buffer freed last is the likeliest to be in cache.
+/// Buffers to be used again. It is a stack, because the last one freed is likeliest to be in cache.
 type SpareBuffers = Arc<std::sync::Mutex<Vec<Vec<u64>>>>;
 
-/// Its buffer is used again once it has been sent, which saves clearing fresh memory.
+/// A piece of a share. Its buffer is used again once it is sent, which saves clearing fresh memory.
 struct Chunk {
     words: Vec<u64>,
     spare_buffers: SpareBuffers,
@@ -49,12 +50,16 @@ impl Drop for Chunk {
     }
 }
 
+/// One worker's stream, and the chunks that it has not taken yet.
 struct Lane {
+    /// `None` once it is finished, so that the masks go with the last chunk.
     source: Option<ShareStream>,
+    /// How many chunks have been made.
     made: usize,
     waiting: VecDeque<Bytes>,
 }
 
+/// Neighbours, whose chunks are encoded together.
 struct Group {
     lanes: Vec<Lane>,
     most_waiting: usize,
@@ -65,7 +70,8 @@ struct Group {
 impl Group {
     /// Encodes the next chunk of `lane`, and of the others that are level with it and have room.
     fn encode_with(&mut self, lane: usize) {
-        let (started, position) = (Instant::now(), self.lanes[lane].made);
+        let started = Instant::now();
+        let position = self.lanes[lane].made;
         let level = self
             .lanes
             .iter_mut()
@@ -91,6 +97,7 @@ impl Group {
     }
 }
 
+/// The next chunk of a lane, which is encoded now if none is waiting. `None` after the last.
 async fn next_chunk(
     group: Arc<Mutex<Group>>,
     lane: usize,
@@ -100,25 +107,30 @@ async fn next_chunk(
     if !group.lanes[lane].waiting.is_empty() || group.lanes[lane].source.is_none() {
         return Ok(group.lanes[lane].waiting.pop_front());
     }
+    // Vector instructions do about four of these multiply-adds at once.
+    let each = group.lanes[lane].source.as_ref().map_or(0, ShareStream::effort);
+    let effort = each * group.lanes.len() / 4;
     let encode = move || {
         group.encode_with(lane);
         group.lanes[lane].waiting.pop_front()
     };
     compute
-        .run("User", encode)
+        .run_if_long("User", effort, encode)
         .await
         .map_err(|error| WorkerFault::new(format!("got no shares: {error}")))
 }
 
-/// A feed for each source, in the same order.
+/// A feed for each share, in the same order. The time spent on encoding is added to `encode_nanos`.
 pub(super) fn feeds(
     sources: Vec<(ShareStream, AnswerCheck)>,
     compute: &Compute,
     sink: &Sink,
     encode_nanos: &Arc<AtomicU64>,
 ) -> Vec<Feed> {
-    let (count, spare_buffers) = (sources.len(), SpareBuffers::default());
-    let (mut sources, mut feeds) = (sources.into_iter(), Vec::new());
+    let count = sources.len();
+    let spare_buffers = SpareBuffers::default();
+    let mut sources = sources.into_iter();
+    let mut feeds = Vec::new();
     while sources.len() > 0 {
         let lane = |(source, check)| {
             (Lane { source: Some(source), made: 0, waiting: VecDeque::new() }, check)

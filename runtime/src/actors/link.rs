@@ -14,8 +14,6 @@ use sdmm_storage::store::PlacementId;
 pub(crate) use sdmm_storage::worker_state::Listed;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::replies;
-
 /// Why a worker gave no answer. It reads on from "worker 3 …".
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum WorkerFault {
@@ -28,6 +26,10 @@ pub(crate) enum WorkerFault {
     Superseded,
     #[error("gave a wrong answer")]
     WrongAnswer,
+    #[error("has a damaged share of this matrix, or lies about it")]
+    DamagedShare,
+    #[error("keeps another share of this matrix than the handle says")]
+    OtherShare,
     /// Other jobs are in the way, so waiting helps.
     #[error("refused the job: the worker is busy, at its limit of jobs or memory")]
     Busy,
@@ -236,11 +238,11 @@ pub(crate) struct Fetch {
 }
 
 /// The reply to [`Fetch`].
-#[allow(dead_code)]
 pub(crate) struct Fetched {
     /// A row for each line that was asked for.
     pub matrix: Matrix,
     /// As in [`Greeting`].
+    #[allow(dead_code)]
     pub share: Option<usize>,
 }
 
@@ -271,14 +273,13 @@ replies! {
 /// The User's hold on one worker for one job. Dropping it stops the actor and all it was doing.
 pub(crate) struct Link {
     /// Where the worker is, unless it is in this process.
+    #[allow(dead_code)]
     pub address: Option<String>,
     pub greet: Recipient<Greet>,
     pub announce: Recipient<Announce>,
     pub work: Recipient<Work>,
     pub confirm: Recipient<Confirm>,
-    #[allow(dead_code)]
     pub fetch: Recipient<Fetch>,
-    #[allow(dead_code)]
     pub list: Recipient<List>,
     pub release: Recipient<Release>,
     pub reveal: Recipient<RevealView>,

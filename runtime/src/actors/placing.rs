@@ -1,190 +1,146 @@
-//! The User's part in placing a matrix, and in taking it back.
+//! The User's part in having workers keep a segment of a placed matrix.
+//!
+//! The thread that asked for the placing makes the shares, a band at a time, and the User sends
+//! them. No worker keeps anything until all have their whole share and are told to.
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use actix::Addr;
 use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use sdmm_algebra::Matrix;
-use sdmm_phases::placed::{Band, Geometry, Placer};
-use sdmm_storage::store::{MaskWriter, PlacementId};
-use sdmm_storage::worker_state::Shares;
+use sdmm_phases::audit::JobRecord;
+use sdmm_phases::round::Event;
+use sdmm_schemes::scheme::Scheme;
 use tokio::sync::mpsc;
-use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::Party;
-use super::link::{Assignment, Confirm, Release, Task, WorkerFault, chunks_of, reply};
-use super::round::{Aim, Feed, Participant, Round, Stage};
-use super::user::{Crew, Errand, User};
-use crate::compute::Compute;
-use crate::placed::PartReader;
-use crate::{Error, Job, SessionOptions, Traffic};
+use super::dealer::Dealer;
+use super::driver::{Driver, Feed};
+use super::link::{Confirm, Greet, WorkerFault, chunks_of, reply};
+use super::selection::{Contacts, Seat, WorkerSelection};
+use super::user::Operation;
+use crate::error::Error;
+use crate::failure::Traffic;
+use crate::job::Progress;
 
-/// All shares go in step, so a worker that takes nothing holds the others up until it is dropped.
-/// A slow link can take minutes to empty the buffers before it.
+/// The longest that a worker may take nothing. All shares go in step, so it holds the others up
+/// until it is dropped. A slow link can take minutes to empty the buffers before it.
 const STALL: Duration = Duration::from_secs(300);
-/// For a message that takes the worker no work.
-const PATIENCE: Duration = Duration::from_secs(10);
-const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);
+/// The longest wait for a reply that takes the worker little work.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
+/// How many bands may be made before the first of them has been sent.
+const BANDS_AHEAD: usize = 2;
 
-/// What makes the shares. It moves to a compute thread for each band.
-pub(crate) struct Sender {
-    pub placer: Placer,
-    pub source: PartReader,
-    /// Where the masks go, if they are not to be forgotten.
-    pub masks: Option<MaskWriter>,
+/// What the thread that makes the shares hands over.
+pub(crate) enum Made {
+    /// The same rows of every share.
+    Band(Vec<Matrix>),
+    /// There are no more. The record is there if the workers' views are to be kept.
+    Done(Option<JobRecord>),
 }
 
-impl Sender {
-    fn next_shares(mut self) -> Result<(Self, Option<Vec<Matrix>>), Error> {
-        let band = self.placer.next_band(|rows, cols| self.source.part(rows, cols))?;
-        let Some(Band { shares, masks }) = band else { return Ok((self, None)) };
-        self.masks.iter_mut().try_for_each(|writer| writer.push(&masks))?;
-        Ok((self, Some(shares)))
-    }
+/// Sends the workers a segment, and has them keep it.
+pub(crate) struct Keep {
+    pub selection: WorkerSelection,
+    pub scheme: Arc<Scheme>,
+    pub greeting: Greet,
+    pub progress: Option<Progress>,
+    /// Each message asks for one more band. The first comes when enough workers have taken the job.
+    pub demand: crossbeam_channel::Sender<()>,
+    pub made: mpsc::UnboundedReceiver<Made>,
+}
 
-    /// Makes each band while the last is on its way.
-    async fn send(
-        self,
-        mut lanes: Vec<Option<mpsc::Sender<Bytes>>>,
-        stall: Duration,
-        compute: Compute,
-    ) -> Result<Self, Error> {
-        let (mut sender, mut shares) = (self, Some(vec![]));
-        while let Some(band) = shares {
-            let pass = async |(lane, share): (&mut Option<mpsc::Sender<Bytes>>, Matrix)| {
-                for chunk in chunks_of(share) {
-                    let Some(open) = lane else { return };
-                    if open.send_timeout(chunk, stall).await.is_err() {
-                        *lane = None;
+/// A segment that enough workers have confirmed.
+pub(crate) struct Kept {
+    pub seats: Vec<Seat>,
+    /// Workers that were told to keep it and did not reply, and so may have it.
+    pub unconfirmed: Vec<usize>,
+    pub traffic: Traffic,
+    pub record: Option<JobRecord>,
+}
+
+/// A worker's reply, unless it takes longer than `time`.
+pub(crate) async fn within<T>(
+    time: Duration,
+    reply: impl Future<Output = Result<T, WorkerFault>>,
+) -> Result<T, WorkerFault> {
+    tokio::time::timeout(time, reply)
+        .await
+        .map_err(|_| WorkerFault::new("did not answer in time"))?
+}
+
+/// Sends a share's rows down its lane. A lane that is closed, or stalls, is given up.
+async fn pass_on(lane: &mut Option<mpsc::Sender<Bytes>>, rows: Matrix, stall: Duration) {
+    for chunk in chunks_of(rows) {
+        let Some(open) = lane else { return };
+        if open.send_timeout(chunk, stall).await.is_err() {
+            *lane = None;
+        }
+    }
+}
+
+impl Operation for Keep {
+    type Outcome = Kept;
+
+    async fn run(self, contacts: Contacts, _: Addr<Dealer>) -> Result<Kept, Error> {
+        let Self { selection, scheme, greeting, progress, demand, mut made } = self;
+        let stall = selection.job.timeout.unwrap_or(STALL);
+        let mut driver = Driver::new(selection.clone(), contacts, &scheme, greeting, progress)?;
+        driver.run().await?;
+
+        let lane = |_| {
+            let (lane, chunks) = mpsc::channel(4);
+            let shares = ReceiverStream::new(chunks).map(Ok).boxed();
+            (Some(lane), Feed { shares, judge: Box::new(|_| Ok(())) })
+        };
+        let (mut lanes, feeds): (Vec<_>, _) = (0..scheme.workers()).map(lane).unzip();
+        driver.offer_in_step(feeds)?;
+        let send = async move {
+            (0..BANDS_AHEAD).for_each(|_| _ = demand.send(()));
+            loop {
+                match made.recv().await.ok_or(Error::Interrupted)? {
+                    Made::Done(record) => return Ok::<_, Error>(record),
+                    Made::Band(shares) => {
+                        let lanes = lanes.iter_mut().zip(shares);
+                        join_all(lanes.map(|(lane, rows)| pass_on(lane, rows, stall))).await;
+                        let _ = demand.send(());
                     }
                 }
-            };
-            let next = compute.run(User::NAME, move || sender.next_shares());
-            (sender, shares) =
-                tokio::join!(join_all(lanes.iter_mut().zip(band).map(pass)), next).1??;
-        }
-        Ok(sender)
-    }
-}
-
-pub(crate) struct PlaceErrand {
-    pub job: Job,
-    pub options: SessionOptions,
-    pub id: PlacementId,
-    pub sender: Sender,
-    pub kept: Option<Arc<Shares>>,
-}
-
-fn placing(id: PlacementId, geometry: &Geometry) -> Assignment {
-    Assignment { task: Task::Place(id), field: geometry.field(), block: geometry.block(false, 1) }
-}
-
-impl Errand for PlaceErrand {
-    /// With each keeper's number, and that of its share.
-    type Outcome = (Sender, Vec<(usize, usize)>, Traffic);
-
-    fn set_out(
-        self,
-        user: &mut User,
-    ) -> impl Future<Output = Result<Self::Outcome, Error>> + 'static {
-        let Self { job, options, id, sender, kept } = self;
-        let (assignment, scheme) =
-            (placing(id, sender.placer.geometry()), &sender.placer.geometry().scheme);
-        let (shares, spare) = (scheme.workers(), scheme.spare());
-        let crew = Crew { job: &job, assignment, count: shares, kept: kept.as_ref() };
-        let (candidates, compute) = (user.anyone(&crew), user.compute.clone());
-        let (stall, last_wait) = (job.timeout.unwrap_or(STALL), crew.timeout());
-        async move {
-            let mut round = Round::new(
-                candidates,
-                Aim { assignment, shares, spare, progress: options.progress },
-                compute.clone(),
-            );
-            // A spare that is left out now is lost to every product, so it is worth a wait.
-            round.grace = PATIENCE / 5;
-            round.gather(stall).await?;
-            let lane = |_| {
-                let (lane, chunks) = mpsc::channel(4);
-                let shares = ReceiverStream::new(chunks).map(Ok).boxed();
-                (Some(lane), Feed { shares, judge: Box::new(|_| Ok(())) })
-            };
-            let (lanes, feeds) = (0..shares).map(lane).unzip();
-            round.offer(feeds);
-            round.close();
-            round.grace = last_wait;
-            let sender = tokio::select! {
-                sent = sender.send(lanes, stall, compute) => sent?,
-                Err(failure) = round.answers(FOR_EVER) => return Err(failure),
-            };
-            round.answers(last_wait).await?;
-
-            let confirm = async |keeper: &mut Participant| {
-                if let Err(fault) = in_time(reply(keeper.link.confirm.send(Confirm))).await {
-                    keeper.fail(fault);
-                }
-            };
-            let is_keeper = |candidate: &Participant| candidate.stage == Stage::Answered;
-            join_all(
-                round.candidates.iter_mut().filter(|candidate| is_keeper(candidate)).map(confirm),
-            )
-            .await;
-            if let Err(failure) = round.answers(Duration::ZERO).await {
-                let _ = release(&round.candidates, id).await;
-                return Err(failure);
             }
-            let keepers = round.candidates.iter().filter(|candidate| is_keeper(candidate));
-            let seats = keepers.filter_map(|keeper| Some((keeper.number, keeper.share?))).collect();
-            Ok((sender, seats, round.traffic()))
-        }
-    }
-}
-
-async fn in_time<T>(reply: impl Future<Output = Result<T, WorkerFault>>) -> Result<T, WorkerFault> {
-    timeout(PATIENCE, reply).await.map_err(|_| WorkerFault::new("did not answer in time"))?
-}
-
-/// Returns how many had a share.
-async fn release(keepers: &[Participant], id: PlacementId) -> Result<usize, Error> {
-    let replies = join_all(
-        keepers.iter().map(|keeper| in_time(reply(keeper.link.release.send(Release(id))))),
-    )
-    .await;
-    let faults = keepers
-        .iter()
-        .zip(&replies)
-        .filter_map(|(keeper, reply)| Some(keeper.blame(reply.as_ref().err()?)));
-    match faults.collect::<Vec<_>>() {
-        faulty if faulty.is_empty() => {
-            Ok(replies.iter().filter(|reply| **reply == Ok(true)).count())
-        }
-        faulty => Err(Error::NotReleased(faulty)),
-    }
-}
-
-pub(crate) struct Withdraw {
-    pub job: Job,
-    pub id: PlacementId,
-    pub geometry: Geometry,
-    pub seats: Vec<(usize, usize)>,
-    pub kept: Option<Arc<Shares>>,
-}
-
-impl Errand for Withdraw {
-    type Outcome = usize;
-
-    fn set_out(self, user: &mut User) -> impl Future<Output = Result<usize, Error>> + 'static {
-        let Self { job, id, geometry, seats, kept } = self;
-        let crew = Crew {
-            job: &job,
-            assignment: placing(id, &geometry),
-            count: seats.len(),
-            kept: kept.as_ref(),
         };
-        let keepers =
-            user.these(&crew, seats.into_iter().map(|(number, share)| (number, Some(share))));
-        async move { release(&keepers, id).await }
+        let mut record = tokio::select! {
+            biased;
+            sent = send => sent?,
+            ended = driver.run() => return Err(ended.err().unwrap_or(Error::Actor("User"))),
+        };
+        driver.tell(Event::AllSent);
+        driver.run().await?;
+        if let Some(record) = &mut record {
+            driver.collect_views(record).await;
+        }
+
+        let confirmations = driver.answered().map(|(seat, link)| {
+            let confirmed = within(PATIENCE, reply(link.confirm.send(Confirm)));
+            async move { (seat, confirmed.await) }
+        });
+        let mut traffic = driver.traffic();
+        let mut seats = vec![];
+        let mut unconfirmed = vec![];
+        for (seat, confirmed) in join_all(confirmations).await {
+            match confirmed {
+                Ok(()) => seats.push(seat),
+                Err(fault) => {
+                    unconfirmed.push(seat.worker);
+                    traffic.faulty.push(selection.blame(seat.worker, fault));
+                }
+            }
+        }
+        if seats.len() + scheme.spare() < scheme.workers() {
+            return Err(driver.failure(traffic.faulty, false).into());
+        }
+        Ok(Kept { seats, unconfirmed, traffic, record })
     }
 }

@@ -1,42 +1,46 @@
-//! The User: owns the connections to the workers, and the jobs that are under way.
+//! The User: owns the connections to the workers, and the operations that are under way.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message};
-use sdmm_algebra::available_threads;
-use sdmm_schemes::Shape;
-use sdmm_storage::worker_state::Shares;
+use futures_util::future::{LocalBoxFuture, join_all};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::Party;
 use super::dealer::Dealer;
-use super::link::{Assignment, Task};
-use super::round::Participant;
-use super::worker::Worker;
+use super::link::{Link, WorkerFault};
+use super::messages::Party;
+use super::selection::{Contacts, Linker, WorkerSelection};
 use crate::compute::Compute;
-use crate::net::Connections;
-use crate::{Error, Job};
+use crate::error::Error;
 
-/// Workers in this process take turns, so that about this much of their shares exists at once.
-pub(crate) const LOCAL_SHARE_BYTES: u64 = 128 << 20;
-/// Further errands wait, so that many threads stay under a worker's default limit of 16 jobs. The
-/// rest is for calls that a worker has answered and not yet closed.
-const ERRANDS_AT_ONCE: usize = 12;
+/// Further jobs wait, so that many threads stay under a worker's default limit of 16 jobs. The rest
+/// is for calls that a worker has answered and not yet closed.
+const JOBS_AT_ONCE: usize = 12;
+/// How often connections that have long been idle are closed.
 const TIDY_INTERVAL: Duration = Duration::from_secs(30);
 
+/// The actor that deals with the workers on the data owner's behalf.
 pub(crate) struct User {
-    pub(super) compute: Compute,
-    pub(super) dealer: Addr<Dealer>,
-    connections: Connections,
+    contacts: Contacts,
+    dealer: Addr<Dealer>,
     turns: Arc<Semaphore>,
+}
+
+impl User {
+    pub fn new(compute: Compute, dealer: Addr<Dealer>) -> Self {
+        let turns = Arc::new(Semaphore::new(JOBS_AT_ONCE));
+        Self { contacts: Contacts::new(compute), dealer, turns }
+    }
 }
 
 impl Actor for User {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        context.run_interval(TIDY_INTERVAL, |user, _| user.connections.close_unused());
+        context.run_interval(TIDY_INTERVAL, |user, _| {
+            user.contacts.connections.borrow_mut().close_unused()
+        });
     }
 }
 
@@ -44,34 +48,35 @@ impl Party for User {
     const NAME: &'static str = "User";
 }
 
-/// Work for the User. It takes what it needs from the actor as it sets out, and owns that.
-pub(crate) trait Errand: Send + 'static {
+/// Something that the User does with the workers, such as a product or a placing.
+pub(crate) trait Operation: Send + 'static {
     type Outcome: Send + 'static;
+    /// Whether it counts among the jobs that may run at once.
+    const TAKES_A_TURN: bool = true;
 
-    fn set_out(
+    fn run(
         self,
-        user: &mut User,
+        contacts: Contacts,
+        dealer: Addr<Dealer>,
     ) -> impl Future<Output = Result<Self::Outcome, Error>> + 'static;
 }
 
-/// An errand, which is called off if nobody waits for its outcome any more.
-pub(crate) struct Undertake<E: Errand>(pub E, pub oneshot::Sender<Result<E::Outcome, Error>>);
+/// Starts an operation, which is called off if nobody waits for its outcome any more.
+pub(crate) struct Start<O: Operation>(pub O, pub oneshot::Sender<Result<O::Outcome, Error>>);
 
-impl<E: Errand> Message for Undertake<E> {
+impl<O: Operation> Message for Start<O> {
     type Result = Result<(), Error>;
 }
 
-impl<E: Errand> Handler<Undertake<E>> for User {
+impl<O: Operation> Handler<Start<O>> for User {
     type Result = Result<(), Error>;
 
-    fn handle(
-        &mut self,
-        Undertake(errand, mut reply): Undertake<E>,
-        _: &mut Context<Self>,
-    ) -> Self::Result {
-        let (work, turns) = (errand.set_out(self), self.turns.clone());
+    fn handle(&mut self, start: Start<O>, _: &mut Context<Self>) -> Self::Result {
+        let Start(operation, mut reply) = start;
+        let work = operation.run(self.contacts.clone(), self.dealer.clone());
+        let turns = self.turns.clone();
         let work = async move {
-            let _turn = turns.acquire().await;
+            let _turn = if O::TAKES_A_TURN { turns.acquire().await.ok() } else { None };
             work.await
         };
         // A task of its own, so that a panic in one job leaves the others running.
@@ -85,74 +90,27 @@ impl<E: Errand> Handler<Undertake<E>> for User {
     }
 }
 
-/// Who a job's workers are.
-pub(super) struct Crew<'a> {
-    pub job: &'a Job,
-    pub assignment: Assignment,
-    /// How many shares there are.
-    pub count: usize,
-    /// Where workers in this process keep placed shares.
-    pub kept: Option<&'a Arc<Shares>>,
+/// What to ask of one worker, given the link to it.
+pub(crate) type Question<T> =
+    Box<dyn Fn(Link) -> LocalBoxFuture<'static, Result<T, WorkerFault>> + Send>;
+
+/// Asks several workers the same thing at once. No share is sent, so it needs no round.
+pub(crate) struct AskEach<T> {
+    pub selection: WorkerSelection,
+    /// Their numbers in the cluster.
+    pub workers: Vec<usize>,
+    pub question: Question<T>,
 }
 
-impl User {
-    pub fn new(compute: Compute, dealer: Addr<Dealer>) -> Self {
-        let turns = Arc::new(Semaphore::new(ERRANDS_AT_ONCE));
-        Self { compute, dealer, connections: Connections::default(), turns }
-    }
+impl<T: Send + 'static> Operation for AskEach<T> {
+    /// Each worker's reply, in order.
+    type Outcome = Vec<Result<T, WorkerFault>>;
+    // Sharing again fetches while its own placing holds a turn.
+    const TAKES_A_TURN: bool = false;
 
-    /// A worker for each share, and the rest of the cluster in reserve.
-    pub(super) fn anyone(&mut self, crew: &Crew) -> Vec<Participant> {
-        let listed = crew.job.cluster.as_ref().map_or(crew.count, |cluster| cluster.pool().size);
-        self.these(
-            crew,
-            (0..listed).map(|number| (number, (number < crew.count).then_some(number))),
-        )
-    }
-
-    /// The workers of these numbers, with the share that is meant for each.
-    pub(super) fn these(
-        &mut self,
-        crew: &Crew,
-        seats: impl Iterator<Item = (usize, Option<usize>)>,
-    ) -> Vec<Participant> {
-        let Crew { job, assignment, count, kept } = *crew;
-        if let Some(cluster) = &job.cluster {
-            let keep_view = job.keep_views && assignment.task == Task::Multiply;
-            let mut link = |number| self.connections.link(cluster, number, keep_view);
-            return seats
-                .map(|(number, share)| Participant::new(number, link(number), share))
-                .collect();
-        }
-        let cores = available_threads();
-        let take_turns = assignment.task == Task::Multiply && !job.keep_views;
-        let turns = cores.max((LOCAL_SHARE_BYTES / assignment.bytes()) as usize);
-        let turns = take_turns.then(|| Arc::new(Semaphore::new(turns)));
-        let start = |(number, share): (usize, _)| {
-            let worker = Worker::in_process(number, self.compute.clone())
-                // A few workers would leave cores idle, unless each can use all of them.
-                .threads(if count < 4 * cores { cores } else { 1 })
-                .turns(turns.clone())
-                .behaviour(job.behaviours.get(&number).copied().unwrap_or_default())
-                .keep_view(job.keep_views && assignment.task == Task::Multiply)
-                .shares(kept.cloned());
-            Participant::new(number, worker.link(), share)
-        };
-        seats.map(start).collect()
-    }
-}
-
-impl Crew<'_> {
-    /// The job's own or else a minute, plus the time for all the work on one slow core and all
-    /// the bytes at 1 MB/s, plus up to an hour for one worker's bytes at 4 kB/s. A worker that has
-    /// vanished is noticed far sooner, by its connection.
-    pub fn timeout(&self) -> Duration {
-        let Assignment { field, block: Shape { m, n, p }, .. } = self.assignment;
-        let work = m as f64 * n as f64 * p as f64 * field.width().pow(2) as f64;
-        let each = work / 1e8 + self.assignment.bytes() as f64 / 1e6;
-        let slow_link = (self.assignment.bytes() as f64 / 4e3).min(3600.0);
-        let default =
-            || Duration::from_secs_f64((60.0 + slow_link + self.count as f64 * each).min(1e9));
-        self.job.timeout.unwrap_or_else(default)
+    async fn run(self, contacts: Contacts, _: Addr<Dealer>) -> Result<Self::Outcome, Error> {
+        let linker = Linker::new(self.selection, contacts, self.workers.len());
+        let replies = self.workers.iter().map(|&worker| (self.question)(linker.link(worker)));
+        Ok(join_all(replies).await)
     }
 }

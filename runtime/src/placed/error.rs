@@ -3,9 +3,12 @@
 use std::path::PathBuf;
 
 use sdmm_phases::numbers::NumberError;
-use sdmm_phases::numbers::placed::Held;
+use sdmm_phases::numbers::resident::Held;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
+use crate::failure::{FaultyWorker, listed};
+
+/// Why something cannot be done with a placed matrix.
 #[derive(Debug, thiserror::Error)]
 pub enum PlacedError {
     #[error("the scheme ({0}) is not one for placing")]
@@ -18,7 +21,11 @@ pub enum PlacedError {
         "this matrix was placed without a store, so its masks are forgotten and it takes no bundles"
     )]
     NoPrecomputation,
-    #[error("the matrix was placed as {}, and cannot be multiplied as another kind of number", match .0 {
+    #[error(
+        "the matrix was placed with a scheme ({0}) that offers less than this job or its cluster asks for"
+    )]
+    OffersLess(String),
+    #[error("the matrix was placed as {}, and cannot be taken as another kind of number", match .0 {
         Held::Residues => "residues",
         Held::Integers => "integers",
         Held::WholeDecimals | Held::Decimals => "decimals",
@@ -27,31 +34,88 @@ pub enum PlacedError {
     /// The field was fixed when the matrix was placed.
     #[error(transparent)]
     FieldTooSmall(NumberError),
+    #[error("sharing again does not round the matrix again, so it cannot find a narrower field")]
+    NoFitting,
     #[error("a band of {0}x{1} entries was asked for, and another size was given")]
     WrongBand(usize, usize),
     #[error(
-        "only {found} of the workers that hold this matrix are in the cluster, and a product needs {needed}; use the cluster that it was placed on, or place it again"
+        "the matrix has {wanted} columns, and the new rows have {found}; give rows of that length"
     )]
-    KeepersMissing { found: usize, needed: usize },
+    WrongWidth { wanted: usize, found: usize },
+    #[error(
+        "only {found} of the workers that hold this matrix are in the cluster, and a product needs {needed}"
+    )]
+    HoldersMissing { found: usize, needed: usize, can_recover: bool },
+    #[error(
+        "only {found} good shares of this matrix could be had, and it takes {needed} to get it back; mend \
+         these workers, or list in the cluster file any that hold the others{}",
+        listed(faulty)
+    )]
+    TooFewShares { found: usize, needed: usize, faulty: Vec<FaultyWorker> },
+    #[error("{good} of the matrix's {shares} shares are good")]
+    Decayed { good: usize, shares: usize, can_recover: bool, faulty: Vec<FaultyWorker> },
     #[error("the store {} has no bundle for this placed matrix, this direction and {columns} column{}", store.display(), if *columns == 1 { "" } else { "s" })]
     NoBundle { store: PathBuf, handle: Option<PathBuf>, transposed: bool, columns: usize },
-    #[error("the masks in the store {} are not this placed matrix's; place it again", .0.display())]
+    #[error("the masks in the store {} are not this placed matrix's", .0.display())]
     OtherMasks(PathBuf),
     #[error("this matrix was released; place it again")]
-    Released,
+    ReleasedHere,
+    #[error("this handle's matrix was released; place the matrix again")]
+    ReleasedElsewhere,
+    #[error("the placing into this handle has not finished")]
+    Unfinished,
+    #[error(
+        "this handle is a stale copy: the workers keep rows that were appended after it was made; use \
+         the handle that they were appended with"
+    )]
+    Stale,
+    #[error(
+        "not all of it could be released, so keep the handle, mend this, and release again; there remain{}",
+        listed(remains)
+    )]
+    NotReleased { remains: Vec<String>, faulty: Vec<FaultyWorker> },
     #[error("the shares of this matrix are in this process, and would not outlast it")]
     NotRemote,
+    #[error(
+        "workers list nothing over plaintext links: they cannot tell users apart there, so a matrix's \
+         id is all that guards it; use a cluster with keys"
+    )]
+    ListingNeedsTls,
+    #[error("some workers could not list their shares, so the list may be incomplete{}", listed(.0))]
+    NotListed(Vec<FaultyWorker>),
+    #[error("no worker of this cluster keeps a matrix of that id for this user")]
+    UnknownId,
+}
+
+impl PlacedError {
+    /// The workers at fault, if the error is theirs.
+    pub(crate) fn faulty(&self) -> &[FaultyWorker] {
+        match self {
+            Self::TooFewShares { faulty, .. }
+            | Self::Decayed { faulty, .. }
+            | Self::NotReleased { faulty, .. }
+            | Self::NotListed(faulty) => faulty,
+            _ => &[],
+        }
+    }
 }
 
 impl Problem for PlacedError {
     fn blame(&self) -> Blame {
         match self {
             Self::NoBundle { .. } | Self::OtherMasks(_) => Blame::Store,
+            Self::TooFewShares { .. }
+            | Self::Decayed { .. }
+            | Self::ReleasedElsewhere
+            | Self::NotReleased { .. }
+            | Self::NotListed(_)
+            | Self::UnknownId => Blame::Workers,
             _ => Blame::Input,
         }
     }
 
     fn cure(&self, terms: &dyn Terms) -> Option<String> {
+        let reshare = || terms.command("placed reshare", &[]);
         Some(match self {
             Self::WrongScheme(_) => {
                 let [t, k] = ["colluders", "a_blocks"].map(|name| terms.option(name));
@@ -67,23 +131,54 @@ impl Problem for PlacedError {
             Self::NoPrecomputation => {
                 format!("leave {0} out, or place it again with {0}", terms.option("store"))
             }
+            Self::OffersLess(_) => {
+                format!("share it again with `{}`, or place it again", reshare())
+            }
             Self::OtherNumbers(_) => {
                 format!("leave {} out, or place it again", terms.option("numbers"))
             }
             Self::FieldTooSmall(error) => {
                 format!("place the matrix again, and {}", error.cure(terms)?)
             }
+            Self::NoFitting => format!("name a {}, or leave it out", terms.option("field")),
+            Self::HoldersMissing { can_recover: true, .. } => format!(
+                "use the cluster that it was placed on, or make new shares from these with `{}`",
+                reshare()
+            ),
+            Self::HoldersMissing { .. } => {
+                "use the cluster that it was placed on, or place it again".into()
+            }
+            Self::Decayed { can_recover: true, faulty, .. } => {
+                format!(
+                    "mend their workers, or make new shares with `{}`{}",
+                    reshare(),
+                    listed(faulty)
+                )
+            }
+            Self::Decayed { faulty, .. } => format!(
+                "that is too few to get it back, so mend these workers, or use the original if this \
+                 handle is a stale copy{}",
+                listed(faulty)
+            ),
             Self::NoBundle { store, handle, transposed, columns } => {
                 let handle = handle.as_ref().map_or("HANDLE".into(), |path| path.to_string_lossy());
-                let (store, columns) = (store.to_string_lossy(), columns.to_string());
+                let store = store.to_string_lossy();
+                let columns = columns.to_string();
                 let mut settings =
                     vec![("store", &*store), ("placed", &*handle), ("columns", &*columns)];
                 settings.extend(transposed.then_some(("transpose_a", "true")));
                 format!("make one with:\n  {}", terms.command("precompute", &settings))
             }
+            Self::OtherMasks(_) => format!("make new shares and masks with `{}`", reshare()),
+            Self::Unfinished => format!(
+                "wait for it or, if it was interrupted, free what it left with `{}` and place the matrix \
+                 again",
+                terms.command("release", &[])
+            ),
             Self::NotRemote => {
                 format!("place it on a {} to save its handle", terms.option("cluster"))
             }
+            Self::UnknownId => format!("`{}` shows the ids", terms.command("placed list", &[])),
             _ => return None,
         })
     }

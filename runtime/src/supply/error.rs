@@ -18,10 +18,6 @@ pub enum SupplyError {
         fields.iter().map(Field::to_string).collect::<Vec<_>>().join(", ")
     )]
     ModulusInDoubt { store: PathBuf, fields: Vec<Field> },
-    #[error(
-        "the result might not fit the 64-bit integers of the output's format; write a .csv file"
-    )]
-    TooWideForOutput,
     #[error("the count of bundles is {0}; it must be from 1 to {MOST_BUNDLES}")]
     Count(usize),
 }

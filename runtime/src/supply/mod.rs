@@ -9,4 +9,5 @@ mod stock;
 
 pub use dealt_for::{highest_colluders_dealt, note_colluders_placed};
 pub use error::SupplyError;
-pub use stock::{OnDealt, Stock};
+pub(crate) use spending::BUSY_PATIENCE;
+pub use stock::Stock;

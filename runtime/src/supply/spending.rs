@@ -6,16 +6,18 @@ use sdmm_phases::numbers::Operands;
 use sdmm_phases::offline::BundleKind;
 use sdmm_storage::store::{BUSY_PAUSE, Reservation, Store, StoreError};
 
-use super::SupplyError;
 use super::dealt_for::DealtFor;
 use super::search::{BundleSearch, Found};
-use crate::actors::dealer;
-use crate::{Error, Job, Outcome, Session};
+use crate::actors::dealer::{CheckRefills, Purpose};
+use crate::error::Error;
+use crate::job::{Job, Outcome};
+use crate::session::Session;
 
 /// How long a job waits for bundles that other jobs hold.
-const BUSY_PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const BUSY_PATIENCE: Duration = Duration::from_secs(120);
 
 impl Session {
+    /// Works out a whole product on the bundle in `store` that suits it best.
     pub(crate) fn multiply_from(
         &self,
         store: &Store,
@@ -31,12 +33,13 @@ impl Session {
         loop {
             let (reservation, kind) = self.reserve(&mut search)?;
             if job.words_only && !operands.result_fits_a_word(kind.scheme.field()) {
-                return Err(SupplyError::TooWideForOutput.into());
+                return Err(Error::TooWideForOutput);
             }
             // An earlier sdmm may have dealt it, and left no note.
             DealtFor::new(&kind.scheme, kind.shape, self.options.gate).note_in(store)?;
-            let (id, cautions) = (reservation.id().to_string(), search.cautions(&kind.scheme)?);
-            match self.run(job, operands, kind, Some(reservation), started) {
+            let id = reservation.id().to_string();
+            let cautions = search.cautions(&kind.scheme)?;
+            match self.multiply_on(job, operands, kind, Some(reservation), started) {
                 // No share has left, so the next bundle will do as well.
                 Err(Error::Store(damage @ StoreError::Damaged { .. })) => {
                     search.warnings.push(format!("{damage}, and was passed over"));
@@ -51,6 +54,7 @@ impl Session {
         }
     }
 
+    /// Holds a bundle that fits, waiting for one that is busy or that a refill is about to deal.
     fn reserve(&self, search: &mut BundleSearch) -> Result<(Reservation, BundleKind), Error> {
         let started = Instant::now();
         loop {
@@ -70,6 +74,12 @@ impl Session {
         let serves = |kind: &BundleKind| {
             search.fits(kind) && search.operands.embed(kind.scheme.field()).is_ok()
         };
-        Ok(self.ask(&self.actors().dealer, dealer::CheckRefills)?.iter().any(serves))
+        self.is_refilling_for(|purpose| matches!(purpose, Purpose::Whole(kind) if serves(&kind)))
+    }
+
+    /// Whether this client's Dealer is keeping up a supply whose purpose `serves`.
+    pub(crate) fn is_refilling_for(&self, serves: impl Fn(Purpose) -> bool) -> Result<bool, Error> {
+        let refills = self.ask(&self.actors().dealer, CheckRefills)?;
+        Ok(refills.iter().filter_map(|stock| stock.purpose()).any(serves))
     }
 }

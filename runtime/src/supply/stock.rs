@@ -10,11 +10,10 @@ use sdmm_storage::store::{Entry, Store};
 
 use super::dealt_for::DealtFor;
 use super::error::{MOST_BUNDLES, SupplyError};
-use crate::actors::dealer;
-use crate::{Error, Session, memory};
-
-/// Told the id of each bundle that a refill adds.
-pub type OnDealt = Arc<dyn Fn(&str) + Send + Sync>;
+use crate::actors::dealer::{self, OnDealt, Purpose, Stocked};
+use crate::error::Error;
+use crate::memory;
+use crate::session::Session;
 
 /// One kind of bundle for one store. Its masks always come from a sound source.
 #[derive(Clone)]
@@ -31,32 +30,36 @@ impl Stock {
         BundleKind { scheme: self.scheme.scheme().clone(), shape, contents }
     }
 
+    /// Refuses bundles that the memory, or the disk, has no room for.
     fn check_room(&self, count: usize) -> Result<(), Error> {
         self.shape.check_size()?;
         let kind = self.kind();
         memory::check("the bundle", kind.bytes_while_dealing())?;
         Ok(self.store.check_space(kind.packed_bytes().saturating_mul(count as u64))?)
     }
+}
 
-    pub(crate) fn add_one(&self) -> Result<String, Error> {
-        self.check_room(1)?;
-        let Self { store, scheme, shape, contents } = self;
-        Ok(store.add(MaskSource::default().deal(
-            scheme,
-            *shape,
-            *contents,
-            available_threads(),
-        )?)?)
+impl Stocked for Stock {
+    fn purpose(&self) -> Option<Purpose> {
+        Some(Purpose::Whole(self.kind()))
     }
 
-    /// How many such bundles the store has. It reads every label.
-    pub(crate) fn count(&self) -> Result<usize, Error> {
-        let (kind, entries) = (self.kind(), self.store.list()?);
+    fn count(&self) -> Result<usize, Error> {
+        let kind = self.kind();
+        let entries = self.store.list()?;
         Ok(entries.iter().filter_map(Entry::available).filter(|label| label.kind == kind).count())
+    }
+
+    fn add(&self, _wanted: usize) -> Result<Vec<String>, Error> {
+        self.check_room(1)?;
+        let Self { store, scheme, shape, contents } = self;
+        let bundle = MaskSource::default().deal(scheme, *shape, *contents, available_threads())?;
+        Ok(vec![store.add(bundle)?])
     }
 }
 
 impl Session {
+    /// Refuses a count of bundles that is out of range.
     pub fn check_count(count: usize) -> Result<(), Error> {
         if (1..=MOST_BUNDLES).contains(&count) {
             Ok(())
@@ -65,29 +68,41 @@ impl Session {
         }
     }
 
+    /// Makes sure that there is room for `count` bundles, and notes what the store is dealt for.
     fn begin_stocking(&self, stock: &Stock, count: usize) -> Result<(), Error> {
         stock.check_room(count)?;
         let dealt_for = DealtFor::new(stock.scheme.scheme(), stock.shape, self.options.gate);
         Ok(dealt_for.note_in(&stock.store)?)
     }
 
-    /// Adds `count` bundles, and returns their ids.
+    /// Adds `count` bundles for whole products, and returns their ids.
     pub fn precompute(&self, stock: &Stock, count: usize) -> Result<Vec<String>, Error> {
         Self::check_count(count)?;
         self.begin_stocking(stock, count)?;
-        let add = |done| {
-            self.check_interrupt()?;
-            self.options.report("dealing", done, count as u64);
-            self.ask(&self.actors().dealer, dealer::AddOne(stock.clone()))
-        };
-        (0..count as u64).map(add).collect()
+        self.add_bundles(Arc::new(stock.clone()), count)
     }
 
-    /// Has the Dealer keep `level` bundles in the store from now on.
+    /// Has the Dealer add `count` bundles of any kind, and returns their ids.
+    pub(crate) fn add_bundles(
+        &self,
+        stock: Arc<dyn Stocked>,
+        count: usize,
+    ) -> Result<Vec<String>, Error> {
+        let mut ids = vec![];
+        while ids.len() < count {
+            self.check_interrupt()?;
+            self.options.report("dealing", ids.len() as u64, count as u64);
+            let add = dealer::Add(stock.clone(), count - ids.len());
+            ids.extend(self.ask(&self.actors().dealer, add)?);
+        }
+        Ok(ids)
+    }
+
+    /// Has the Dealer keep `level` bundles for whole products in the store from now on.
     pub fn refill(&self, stock: Stock, level: usize, on_dealt: OnDealt) -> Result<(), Error> {
         Self::check_count(level)?;
         self.begin_stocking(&stock, 1)?;
-        self.ask(&self.actors().dealer, dealer::KeepUp { stock, level, on_dealt })
+        self.ask(&self.actors().dealer, dealer::KeepUp { stock: Arc::new(stock), level, on_dealt })
     }
 
     /// Whether a refill is running, or the error that ended one.
@@ -95,6 +110,7 @@ impl Session {
         Ok(!self.ask(&self.actors().dealer, dealer::CheckRefills)?.is_empty())
     }
 
+    /// Ends this client's refills, once the bundles being written are whole.
     pub fn stop_refills(&self) -> Result<(), Error> {
         self.ask(&self.actors().dealer, dealer::StopRefills)
     }

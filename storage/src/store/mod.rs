@@ -23,7 +23,10 @@ pub use crate::files::Claim;
 pub use bundles::{Reservation, Shelf};
 pub use error::StoreError;
 pub use label::Label;
-pub use placed::{BatchWriter, MaskBands, MaskWriter, PlacedLabel, PlacedReservation, PlacementId};
+pub use placed::{
+    BatchWriter, MATRIX_ID_BYTES, MaskBands, MaskWriter, PlacedLabel, PlacedReservation,
+    PlacementId,
+};
 pub use root::Store;
 pub use state::Unreadable;
 

@@ -35,7 +35,7 @@ fn placed_matrices_of_version_one_still_open() {
     assert_eq!(bands, [[counting(0), counting(10)], [counting(20), counting(30)]]);
     for from in [100, 200, 300] {
         let Ok(Claim::Held(held)) = store.claim_placed([7; 16], true, 3) else { panic!("{from}") };
-        assert_eq!(*held.spend().unwrap(), [counting(from)]);
+        assert_eq!(*held.spend().unwrap().store(), [counting(from)]);
     }
 }
 

@@ -3,6 +3,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 use sdmm_algebra::{Field, Matrix};
+use sdmm_phases::offline::PlacedBundle;
 use sdmm_storage::store::{Claim, PlacedReservation, PlacementId, State, Store, StoreError};
 use tempfile::{TempDir, tempdir};
 
@@ -30,7 +31,9 @@ fn placed() -> (TempDir, Store) {
 
 fn deal(store: &Store, transposed: bool, columns: usize, count: usize) -> Vec<String> {
     let mut batch = store.add_placed(ID, transposed, columns).unwrap();
-    (0..count).for_each(|number| batch.push(bundle(columns, number).into()).unwrap());
+    (0..count).for_each(|number| {
+        batch.push(PlacedBundle::restore(bundle(columns, number).into())).unwrap()
+    });
     batch.finish().unwrap()
 }
 
@@ -75,7 +78,7 @@ fn what_is_unfinished_or_forgotten_leaves_nothing() {
     let mut dropped = store.keep_masks([8; 16]).unwrap();
     dropped.push(&[matrix(Field::m61(), 2200, 1000, 0)]).unwrap();
     let mut late = store.add_placed(ID, false, 1).unwrap();
-    late.push(bundle(1, 0).into()).unwrap();
+    late.push(PlacedBundle::restore(bundle(1, 0).into())).unwrap();
     let held = claim(&store, false, 1).unwrap();
     assert!(store.forget(ID).unwrap() && !store.forget(ID).unwrap());
     assert!(held.spend().is_err() && matches!(late.finish(), Err(StoreError::NotPlaced(_))));
@@ -94,7 +97,7 @@ fn a_claim_takes_the_narrowest_that_fits_and_spends_nothing() {
     let held = claim(&store, true, 1).unwrap();
     assert!(matches!(store.claim_placed(ID, true, 1), Ok(Claim::Busy)));
     assert_eq!(store.available().unwrap(), 4);
-    assert_eq!(*held.spend().unwrap(), bundle(4, 0));
+    assert_eq!(*held.spend().unwrap().store(), bundle(4, 0));
     assert_eq!((width(true, 1), store.available().unwrap()), (None, 3));
 }
 
@@ -107,7 +110,7 @@ fn racing_threads_get_each_bundle_once() {
         let race = || {
             let spend = |held: PlacedReservation| {
                 let number = ids.iter().position(|id| id == held.id()).unwrap();
-                assert_eq!(*held.spend().unwrap(), bundle(columns, number));
+                assert_eq!(*held.spend().unwrap().store(), bundle(columns, number));
                 number
             };
             std::iter::from_fn(|| claim(&store, false, 1)).map(spend).collect::<Vec<_>>()
@@ -200,7 +203,7 @@ fn damage_to_any_file_is_harmless_or_found_and_purged() {
         let mut damaged = store.verify_placed().unwrap();
         damaged.retain(|entry| matches!(entry.state, State::Damaged(_)));
         if damaged.is_empty() {
-            assert_eq!(*claim(&store, false, 1).unwrap().spend().unwrap(), bundle(40, 0));
+            assert_eq!(*claim(&store, false, 1).unwrap().spend().unwrap().store(), bundle(40, 0));
             assert_eq!(*store.masks(ID).unwrap().next().unwrap().unwrap(), bundle(3, 0));
         } else {
             found += 1;

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use sdmm_algebra::Field;
-use sdmm_phases::offline::SecretBlocks;
+use sdmm_phases::offline::{PlacedBundle, SecretBlocks};
 use serde::{Deserialize, Serialize};
 
 use super::label::{PlacedLabel, PlacementId, VERSION};
@@ -254,7 +254,8 @@ pub struct BatchWriter {
 
 impl BatchWriter {
     /// Appends a bundle. Panics unless its blocks have the same shapes as the first one's.
-    pub fn push(&mut self, bundle: SecretBlocks) -> Result<(), StoreError> {
+    pub fn push(&mut self, bundle: PlacedBundle) -> Result<(), StoreError> {
+        let bundle = bundle.store();
         let outline = self.outline.get_or_insert_with(|| Outline::of(&bundle));
         assert!(*outline == Outline::of(&bundle), "the bundles of a batch are alike");
         let slot = new_key()?;

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use sdmm_phases::offline::SecretBlocks;
+use sdmm_phases::offline::{PlacedBundle, SecretBlocks};
 
 use super::batch::{Batch, BundleLayout};
 use super::label::PlacementId;
@@ -128,7 +128,7 @@ impl PlacedReservation {
     }
 
     /// Takes the bundle out of the store. By the time its blocks are returned, it is gone for good.
-    pub fn spend(mut self) -> Result<SecretBlocks, StoreError> {
+    pub fn spend(mut self) -> Result<PlacedBundle, StoreError> {
         let store = &self.batch.store;
         let folder = self.batch.folder();
         store.check_not_forked()?;
@@ -137,6 +137,6 @@ impl PlacedReservation {
         if self.lane.left() == 0 {
             let _ = self.batch.remove_if_spent();
         }
-        Ok(blocks)
+        Ok(PlacedBundle::restore(blocks))
     }
 }

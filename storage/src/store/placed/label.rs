@@ -4,7 +4,11 @@
 pub(super) const VERSION: u32 = 1;
 
 /// The random name of a placed matrix, by which its handle, the workers and the store all know it.
+/// Each segment of appended rows has one too, which begins as the matrix's does.
 pub type PlacementId = [u8; 16];
+
+/// How many bytes the ids of all a matrix's segments begin with.
+pub const MATRIX_ID_BYTES: usize = 8;
 
 /// What can be told of a placed matrix's masks, or of a batch of its bundles, without reading their
 /// blocks.

@@ -11,5 +11,5 @@ mod upkeep;
 
 pub use batch::BatchWriter;
 pub use claim::PlacedReservation;
-pub use label::{PlacedLabel, PlacementId};
+pub use label::{MATRIX_ID_BYTES, PlacedLabel, PlacementId};
 pub use masks::{MaskBands, MaskWriter};

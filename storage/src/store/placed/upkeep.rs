@@ -1,6 +1,7 @@
 //! Listing, verifying, destroying and adopting what the store holds for placed matrices.
 
-use super::label::{PlacedLabel, PlacementId};
+use super::batch::Batch;
+use super::label::{MATRIX_ID_BYTES, PlacedLabel, PlacementId};
 use crate::files::{self, if_there};
 use crate::store::draft;
 use crate::store::error::{AtPath, StoreError};
@@ -13,6 +14,14 @@ use crate::store::state::{Entry, State};
 enum Depth {
     Labels,
     Everything,
+}
+
+fn usable_bundles(batch: &Batch) -> Result<usize, StoreError> {
+    let count = |state: State<PlacedLabel>| match state {
+        State::Available(label) => label.bundles(),
+        _ => 0,
+    };
+    Ok(batch.states()?.into_iter().map(count).sum())
 }
 
 impl Store {
@@ -66,7 +75,42 @@ impl Store {
         Ok(entries)
     }
 
-    /// Destroys a placed matrix's masks and all their bundles. Returns whether the store had any.
+    /// Makes the store's folders, if they are missing.
+    pub fn prepare_for_masks(&self) -> Result<(), StoreError> {
+        self.create(&self.placed)
+    }
+
+    /// How many usable bundles a matrix with this last segment has, for just this kind of product.
+    pub fn count_placed(
+        &self,
+        placement: PlacementId,
+        transposed: bool,
+        columns: usize,
+    ) -> Result<usize, StoreError> {
+        let mut batches = self.batches(placement)?;
+        batches.retain(|batch| (batch.transposed, batch.columns) == (transposed, columns));
+        batches.iter().map(usable_bundles).sum()
+    }
+
+    /// Destroys the bundles of a matrix with this last segment, and returns how many were usable.
+    pub fn destroy_bundles(&self, placement: PlacementId) -> Result<usize, StoreError> {
+        let destroy = |batch: &Batch| {
+            let count = usable_bundles(batch)?;
+            batch.destroy().map(|()| count)
+        };
+        self.batches(placement)?.iter().map(destroy).sum()
+    }
+
+    /// Destroys the masks of every segment of a matrix, all their bundles, and any masks that a killed
+    /// process left half written. Returns whether the store had any segment.
+    pub fn forget_matrix(&self, matrix: PlacementId) -> Result<bool, StoreError> {
+        let mut segments = self.placements()?;
+        segments.retain(|id| id[..MATRIX_ID_BYTES] == matrix[..MATRIX_ID_BYTES]);
+        segments.iter().try_for_each(|&segment| self.forget(segment).map(drop))?;
+        Ok(!segments.is_empty())
+    }
+
+    /// Destroys one segment's masks and all their bundles. Returns whether the store had any.
     pub fn forget(&self, placement: PlacementId) -> Result<bool, StoreError> {
         let folder = self.placement_folder(placement);
         let Some(_lock) = files::lock_when_free(&folder).at(&folder)? else { return Ok(false) };

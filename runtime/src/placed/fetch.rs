@@ -1,0 +1,245 @@
+//! Getting a placed matrix back from its shares, a part at a time.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use sdmm_algebra::Matrix;
+use sdmm_phases::numbers::resident::PlacedNumbers;
+use sdmm_phases::numbers::{Direction, NumberMatrix};
+use sdmm_phases::placed::Recovery;
+use sdmm_schemes::Shape;
+use sdmm_storage::handle::PlacedMatrix;
+use zeroize::Zeroizing;
+
+use super::error::PlacedError;
+use super::resident::{Resident, Snapshot};
+use crate::actors::link::{Assignment, Fetch, Lines, Link, Task, WorkerFault, reply};
+use crate::actors::placing::within;
+use crate::actors::selection::Seat;
+use crate::actors::user::AskEach;
+use crate::error::Error;
+use crate::failure::FaultyWorker;
+use crate::job::Job;
+use crate::memory;
+use crate::session::Session;
+
+/// What a worker keeps of a matrix, with the number of that share, or the worker that did not give it.
+pub type KeptShare = Result<(usize, Matrix), FaultyWorker>;
+
+/// Reads a placed matrix's rows from top to bottom, passing over those that are deleted. Every piece
+/// of a share is tested as it comes, and a worker that fails is replaced by another.
+pub struct Fetcher<'a> {
+    session: &'a Session,
+    snapshot: Snapshot,
+    recovery: Recovery,
+    /// Forward to read the stored rows, and transposed to read the stored columns as rows.
+    direction: Direction,
+    /// The numbers of what is read, which has no deleted rows.
+    numbers: PlacedNumbers,
+    /// The workers that have not failed. The first K + T are asked.
+    seats: Vec<Seat>,
+    faulty: Vec<FaultyWorker>,
+    /// The stored lines that are still to be read.
+    runs: VecDeque<Range<usize>>,
+    rows_read: usize,
+    /// The part that was decoded last, and which stored lines it has.
+    part: Option<(Range<usize>, Zeroizing<Matrix>)>,
+    bytes_down: u64,
+}
+
+impl Fetcher<'_> {
+    /// The matrix that is being read.
+    pub fn matrix(&self) -> &Arc<PlacedMatrix> {
+        &self.snapshot.matrix
+    }
+
+    /// The numbers of the rows that are read.
+    pub fn numbers(&self) -> &PlacedNumbers {
+        &self.numbers
+    }
+
+    /// The workers that have been found to have no good share, or to lie.
+    pub fn faulty(&self) -> &[FaultyWorker] {
+        &self.faulty
+    }
+
+    /// The bytes of shares that have been received.
+    pub fn bytes_down(&self) -> u64 {
+        self.bytes_down
+    }
+
+    /// How many rows are still to be read.
+    pub fn rows_left(&self) -> usize {
+        self.numbers.rows() - self.rows_read
+    }
+
+    /// Reads the next `count` rows, as the numbers that they stand for.
+    pub fn next_rows(&mut self, count: usize) -> Result<NumberMatrix, Error> {
+        let top = self.rows_read;
+        let cols = self.numbers.cols();
+        Shape::new(count, cols, 1)?.check_size()?;
+        memory::check("the matrix", (count * cols * 16 * self.numbers.field().width()) as u64)?;
+        let mut residues = Matrix::zeros(self.numbers.field(), count, cols);
+        self.next_residues(residues.words_mut())?;
+        Ok(self.numbers.restore_rows(top, residues))
+    }
+
+    /// Fills `out` with the residues of the next rows.
+    pub(super) fn next_residues(&mut self, mut out: &mut [u64]) -> Result<(), Error> {
+        let row_words = self.numbers.cols() * self.numbers.field().width();
+        while !out.is_empty() {
+            let run = self.runs.pop_front().expect("no more rows are asked for than there are");
+            let held = self.part.take().filter(|(lines, _)| lines.contains(&run.start));
+            let (lines, part) = held.map_or_else(|| self.fetch_part(run.start), Ok)?;
+            let end = run.end.min(lines.end).min(run.start + out.len() / row_words);
+            let words = &part.words()[(run.start - lines.start) * row_words..]
+                [..(end - run.start) * row_words];
+            out.split_off_mut(..words.len()).expect("they were counted").copy_from_slice(words);
+            self.rows_read += end - run.start;
+            self.part = Some((lines, part));
+            if end < run.end {
+                self.runs.push_front(end..run.end);
+            }
+        }
+        Ok(())
+    }
+
+    /// Fetches and decodes the part that begins at this stored line.
+    fn fetch_part(&mut self, first: usize) -> Result<(Range<usize>, Zeroizing<Matrix>), Error> {
+        self.session.check_interrupt()?;
+        self.session.options.report("fetching", self.rows_read as u64, self.numbers.rows() as u64);
+        let part = self.recovery.part_from(self.direction, first);
+        let lines = match self.direction {
+            Direction::Forward => Lines::Rows(part.of_shares.clone()),
+            Direction::Transposed => Lines::Columns(part.of_shares.clone()),
+        };
+        let needed = self.snapshot.matrix.placement.geometry().shares_to_recover();
+        let mut pieces = vec![];
+        while pieces.len() < needed {
+            let Some(asked) = self.seats.get(pieces.len()..needed).map(Vec::from) else {
+                let faulty = std::mem::take(&mut self.faulty);
+                return Err(
+                    PlacedError::TooFewShares { found: self.seats.len(), needed, faulty }.into()
+                );
+            };
+            let replies = self.session.fetch_lines(&self.snapshot, &asked, lines.clone())?;
+            for (seat, piece) in asked.into_iter().zip(replies) {
+                let fault = match piece {
+                    Ok(piece) if self.recovery.accepts(&part, seat.share, &piece) => {
+                        self.bytes_down +=
+                            (piece.rows() * piece.cols() * piece.field().entry_bytes()) as u64;
+                        pieces.push((seat.share, piece));
+                        continue;
+                    }
+                    Ok(_) => WorkerFault::DamagedShare,
+                    Err(fault) => fault,
+                };
+                self.faulty.push(self.snapshot.selection().blame(seat.worker, fault));
+                self.seats.retain(|other| *other != seat);
+            }
+        }
+        Ok((part.of_matrix.clone(), self.recovery.decode(&part, pieces)?))
+    }
+}
+
+impl Session {
+    /// Asks these workers for the same lines of their shares.
+    fn fetch_lines(
+        &self,
+        snapshot: &Snapshot,
+        seats: &[Seat],
+        lines: Lines,
+    ) -> Result<Vec<Result<Matrix, WorkerFault>>, Error> {
+        let PlacedMatrix { placement, location, .. } = &*snapshot.matrix;
+        let geometry = placement.geometry();
+        let block = match &lines {
+            Lines::Rows(rows) => Shape { m: rows.len(), n: geometry.cols, p: 1 },
+            Lines::Columns(cols) => Shape { m: cols.len(), n: geometry.share_rows(), p: 1 },
+        };
+        let selection = snapshot.selection();
+        // It takes as long as sending the same lines would.
+        let like_sending =
+            Assignment { task: Task::Place(location.id()), field: geometry.field(), block };
+        let timeout = selection.timeout(like_sending, seats.len());
+        let fetch = Fetch {
+            placement: location.last_segment(),
+            abandoned: location.abandoned.clone(),
+            field: geometry.field(),
+            rows: geometry.share_rows(),
+            cols: geometry.cols,
+            lines,
+        };
+        let question = move |link: Link| {
+            let fetch = fetch.clone();
+            async move { Ok(within(timeout, reply(link.fetch.send(fetch))).await?.matrix) }
+                .boxed_local()
+        };
+        let workers = seats.iter().map(|seat| seat.worker).collect();
+        self.run(AskEach { selection, workers, question: Box::new(question) })
+    }
+
+    /// Begins to read a matrix's stored rows, or its stored columns as rows. All the shares are tested
+    /// first, so that even a liar whose share is not needed is named.
+    pub(super) fn fetch_as(
+        &self,
+        resident: &Resident,
+        job: &Job,
+        direction: impl FnOnce(&PlacedMatrix) -> Direction,
+    ) -> Result<Fetcher<'_>, Error> {
+        let (snapshot, health) = self.test_current_shares(resident, job)?;
+        let placement = &snapshot.matrix.placement;
+        let needed = placement.geometry().shares_to_recover();
+        if health.good.len() < needed {
+            let found = health.good.len();
+            return Err(PlacedError::TooFewShares { found, needed, faulty: health.faulty }.into());
+        }
+        let direction = direction(&snapshot.matrix);
+        let stored = placement.numbers();
+        let (numbers, runs) = match direction {
+            Direction::Forward => (stored.compacted(), stored.live_runs().collect()),
+            Direction::Transposed => {
+                (stored.transposed(), std::iter::once(0..stored.cols()).collect())
+            }
+        };
+        Ok(Fetcher {
+            session: self,
+            recovery: Recovery::new(placement.clone()),
+            snapshot,
+            direction,
+            numbers,
+            seats: health.good,
+            faulty: health.faulty,
+            runs,
+            rows_read: 0,
+            part: None,
+            bytes_down: 0,
+        })
+    }
+
+    /// Begins to read the user's matrix back from any K + T good shares.
+    pub fn fetch(&self, resident: &Resident, job: &Job) -> Result<Fetcher<'_>, Error> {
+        self.fetch_as(resident, job, |matrix| {
+            matrix.placement.geometry().as_stored(Direction::Forward)
+        })
+    }
+
+    /// Fetches what each worker keeps of a matrix, by the number of its share, for a transcript. The
+    /// workers that do not give theirs are named.
+    pub fn fetch_shares(&self, resident: &Resident, job: &Job) -> Result<Vec<KeptShare>, Error> {
+        let (snapshot, health) = self.test_current_shares(resident, job)?;
+        let geometry = snapshot.matrix.placement.geometry();
+        Shape::new(geometry.share_rows(), geometry.cols, 1)?.check_size()?;
+        let words = geometry.share_rows() * geometry.cols * geometry.field().width();
+        memory::check("the transcript", 8 * words as u64 * (health.good.len() as u64 + 1))?;
+        let shares =
+            self.fetch_lines(&snapshot, &health.good, Lines::Rows(0..geometry.share_rows()))?;
+        let named = |(seat, share): (&Seat, Result<Matrix, WorkerFault>)| match share {
+            Ok(share) => Ok((seat.share, share)),
+            Err(fault) => Err(snapshot.selection().blame(seat.worker, fault)),
+        };
+        let fetched = health.good.iter().zip(shares).map(named);
+        Ok(fetched.chain(health.faulty.iter().cloned().map(Err)).collect())
+    }
+}
