@@ -28,14 +28,14 @@ fn a_grid_brackets_only_the_terms_of_the_product() {
     };
     let partition = Partition::Grid { k: 2, m: 2, l: 1 };
     let drawing = Drawing { table: &table, partition, precompute: Without };
-    let expected = "  + │  0   6 │  3
-────┼────────┼────
-  0 │ [0]  6 │  3
-  1 │  1  [0]│  4
-  2 │ [2] (1)│  5
-  3 │ (3) [2]│ (6)
-────┼────────┼────
-  5 │ (5) (4)│ (1)
+    let expected = " + │ 0  6 │ 3
+───┼──────┼───
+ 0 │[0] 6 │ 3
+ 1 │ 1 [0]│ 4
+ 2 │[2](1)│ 5
+ 3 │(3)[2]│(6)
+───┼──────┼───
+ 5 │(5)(4)│(1)
 rows A, columns B; [n] product, n noise, (n) noise again; modulo 7
 A's 2×2 blocks and B's 2×1 go row by row; the 2 products on one [n] add up to a block of AB";
     assert_eq!(terminal_table(drawing, Colour::Off), expected);
