@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use zeroize::{Zeroize, Zeroizing};
 
+use crate::combination::{Combination, Write};
 use crate::field::Field;
 use crate::instructions::Kernel;
 use crate::kernel::narrow;
@@ -19,7 +20,7 @@ const BAND_WORDS: usize = 1 << 22;
 /// The most rows that are unpacked at once. More make a product no faster.
 const BAND_ROWS: usize = 2048;
 
-/// A row-major matrix that is kept for long and multiplied often, such as a worker's placed share.
+/// A row-major matrix that is large and only read, such as a worker's placed share or its answer.
 ///
 /// Modulo a prime below 2^32 it holds its entries as [`Field::pack`] writes them, and otherwise as
 /// words. Its `Debug` output shows the shape only.
@@ -129,7 +130,7 @@ impl PackedMatrix {
     }
 
     /// Fills `words` with entries, from number `first` in row-major order.
-    fn read_words(&self, first: usize, words: &mut [u64]) {
+    pub fn read_words(&self, first: usize, words: &mut [u64]) {
         match &self.entries {
             Packed(bytes) => {
                 let size = self.field.entry_bytes();
@@ -138,6 +139,14 @@ impl PackedMatrix {
             Words(matrix) => {
                 words.copy_from_slice(&matrix.words()[first * self.field.width()..][..words.len()]);
             }
+        }
+    }
+
+    /// The matrix itself, if its entries are held as words.
+    pub fn as_words(&self) -> Option<&Matrix> {
+        match &self.entries {
+            Packed(_) => None,
+            Words(matrix) => Some(matrix),
         }
     }
 
@@ -179,6 +188,29 @@ impl PackedMatrix {
             Words(matrix) => matrix.discard(),
         }
         self.rows = 0;
+    }
+
+    /// [`Field::combine_many`] of the same stretch of several matrices, which begins at entry number
+    /// `first` in row-major order. `factors` and `write` are as in a [`Combination`].
+    pub fn combine_many(
+        sources: &[&Self],
+        first: usize,
+        factors: &[Scalar],
+        write: Write,
+        outs: &mut [&mut [u64]],
+    ) {
+        let field = sources.first().expect("a combination has a source").field;
+        let size = Self::held_entry_bytes(field);
+        let count = outs.first().map_or(0, |out| out.len()) / field.width();
+        let stretches =
+            sources.iter().map(|source| &source.bytes()[first * size..][..count * size]);
+        if is_held_packed(field) {
+            let sources = &Vec::from_iter(stretches);
+            field.combine_from_packed(&Combination { factors, sources, write }, outs);
+        } else {
+            let sources = &Vec::from_iter(stretches.map(bytemuck::cast_slice));
+            field.combine_many(&Combination { factors, sources, write }, outs);
+        }
     }
 
     /// self·other.

@@ -1,6 +1,6 @@
 //! Matrices out of the chunks that arrive from the other side, which is not trusted.
 
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, Matrix, PackedMatrix};
 use sdmm_schemes::Shape;
 
 /// What is wrong with a stream of residues.
@@ -14,7 +14,7 @@ pub enum StreamFault {
     NotResidue,
 }
 
-/// Gathers untrusted chunks into matrices of known shapes, one after the other.
+/// Gathers untrusted chunks of words into the factors of a product, one after the other.
 pub struct Assembly {
     matrices: Vec<Matrix>,
     current: usize,
@@ -30,9 +30,9 @@ impl Assembly {
         ])
     }
 
-    /// Makes ready for the product of one worker's shares.
-    pub fn for_answer(field: Field, block: Shape) -> Self {
-        Self::new(vec![Matrix::zeros(field, block.m, block.p)])
+    /// Makes ready for one matrix, such as the operand of a placed share.
+    pub fn for_one(field: Field, rows: usize, cols: usize) -> Self {
+        Self::new(vec![Matrix::zeros(field, rows, cols)])
     }
 
     fn new(matrices: Vec<Matrix>) -> Self {
@@ -70,5 +70,39 @@ impl Assembly {
             return Err(StreamFault::TooShort);
         }
         Ok(self.matrices)
+    }
+}
+
+/// Gathers untrusted chunks of packed entries into an answer or a placed share, which stay packed.
+pub struct PackedAssembly {
+    matrix: PackedMatrix,
+    filled_entries: usize,
+}
+
+impl PackedAssembly {
+    pub fn new(field: Field, rows: usize, cols: usize) -> Self {
+        Self { matrix: PackedMatrix::zeros(field, rows, cols), filled_entries: 0 }
+    }
+
+    fn missing_entries(&self) -> usize {
+        self.matrix.rows() * self.matrix.cols() - self.filled_entries
+    }
+
+    /// Takes the next entries, which must be whole.
+    pub fn push(&mut self, packed: &[u8]) -> Result<(), StreamFault> {
+        let count = packed.len() / self.matrix.field().entry_bytes();
+        if count > self.missing_entries() {
+            return Err(StreamFault::TooLong);
+        }
+        if !self.matrix.write_packed(self.filled_entries, packed) {
+            return Err(StreamFault::NotResidue);
+        }
+        self.filled_entries += count;
+        Ok(())
+    }
+
+    /// Returns the matrix, unless some of its entries have not come.
+    pub fn finish(self) -> Result<PackedMatrix, StreamFault> {
+        if self.missing_entries() > 0 { Err(StreamFault::TooShort) } else { Ok(self.matrix) }
     }
 }

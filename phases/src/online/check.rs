@@ -6,9 +6,9 @@
 //! when it was placed, and comes from its handle.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use sdmm_algebra::{Field, Matrix, Scalar, Scratch};
+use sdmm_algebra::{Field, Matrix, PackedMatrix, Scalar, Scratch};
 use sdmm_schemes::scheme::MAX_WORKERS;
 use zeroize::Zeroizing;
 
@@ -22,6 +22,8 @@ use crate::offline::{SecretBlocks, fresh_generator};
 const MISS_BITS: u64 = 42 + MAX_WORKERS.ilog2() as u64;
 /// The words of an uncut input that are cut at a time, and sketched while they are still in cache.
 const BAND_WORDS: usize = 1 << 17;
+/// The rows of a packed answer that are unpacked at a time, and tested while they are in cache.
+const STRIP_ROWS: usize = 1 << 13;
 
 /// How many probes make p^probes at least 2^bits.
 pub(crate) fn probes_for(field: Field, bits: u64) -> usize {
@@ -92,16 +94,48 @@ pub(crate) struct Sketch {
     pub probes: Zeroizing<Matrix>,
     /// U times each block, and then times each mask.
     pub parts: SecretBlocks,
+    /// U in strips of [`STRIP_ROWS`] columns, made when first needed. Reading U is most of the work
+    /// of testing a long answer, and in a narrow field these are a fraction of its size.
+    packed_probes: OnceLock<Zeroizing<Vec<PackedMatrix>>>,
 }
 
 impl Sketch {
+    pub fn new(probes: Zeroizing<Matrix>, parts: SecretBlocks) -> Self {
+        Self { probes, parts, packed_probes: OnceLock::new() }
+    }
+
     /// Sketches a sharing under new probes, for one product.
     pub fn of(sharing: &Sharing) -> Result<Self, Error> {
         let field = sharing.blocks.field();
         let (rows, _) = sharing.blocks.size();
         let count = probes_for(field, MISS_BITS);
         let probes = Zeroizing::new(Matrix::uniform(field, count, rows, &mut fresh_generator()?));
-        Ok(Self { parts: Probes::Left(&probes).sketch_parts(sharing), probes })
+        let parts = Probes::Left(&probes).sketch_parts(sharing);
+        Ok(Self::new(probes, parts))
+    }
+
+    /// U times an answer that has few columns.
+    fn probe(&self, answer: &PackedMatrix) -> Zeroizing<Matrix> {
+        if let Some(words) = answer.as_words() {
+            return times(&self.probes, words);
+        }
+        let field = answer.field();
+        let tops = || (0..answer.rows()).step_by(STRIP_ROWS);
+        let strips = self.packed_probes.get_or_init(|| {
+            let strip = |top| self.probes.select_cols(top..answer.rows().min(top + STRIP_ROWS));
+            Zeroizing::new(tops().map(strip).map(PackedMatrix::from).collect())
+        });
+        let mut sum = Zeroizing::new(Matrix::zeros(field, self.probes.rows(), answer.cols()));
+        let mut rows = Matrix::zeros(field, 0, answer.cols());
+        for (top, strip) in tops().zip(strips.iter()) {
+            if rows.rows() != strip.cols() {
+                rows = Matrix::zeros(field, strip.cols(), answer.cols());
+            }
+            answer.read_words(top * answer.cols(), rows.words_mut());
+            let term = Zeroizing::new(strip.multiply(&rows, 1));
+            field.add_multiple(sum.words_mut(), Scalar::ONE, term.words());
+        }
+        sum
     }
 
     /// Whether `lines` has, as its rows, these columns of the share with these coefficients.
@@ -109,7 +143,7 @@ impl Sketch {
         &self,
         coefficients: impl Iterator<Item = Scalar>,
         columns: Range<usize>,
-        lines: &Matrix,
+        lines: &PackedMatrix,
     ) -> bool {
         let field = self.probes.field();
         if (lines.field(), lines.rows(), lines.cols()) != (field, columns.len(), self.probes.cols())
@@ -199,7 +233,7 @@ impl AnswerCheck {
     }
 
     /// Whether this is the product of the worker's shares. Every answer is checked here.
-    pub fn accepts(&self, answer: &Matrix) -> bool {
+    pub fn accepts(&self, answer: &PackedMatrix) -> bool {
         let probes = &self.left.probes;
         let cols = self.right_probes.as_ref().map_or(self.expected.cols(), |right| right.rows());
         if (answer.field(), answer.rows(), answer.cols()) != (probes.field(), probes.cols(), cols) {
@@ -207,7 +241,7 @@ impl AnswerCheck {
         }
         match &self.right_probes {
             Some(right) => times(probes, &answer.multiply(right, 1)) == self.expected,
-            None => times(probes, answer) == self.expected,
+            None => self.left.probe(answer) == self.expected,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use sdmm_algebra::{Combination, Matrix, Scalar, Scratch, Write};
+use sdmm_algebra::{Matrix, PackedMatrix, Scalar, Scratch, Write};
 use zeroize::Zeroizing;
 
 use super::rows::RowMap;
@@ -39,9 +39,9 @@ pub struct Decoder {
     answer_size: (usize, usize),
     destination: Destination,
     /// The dealer's products, until they are folded in.
-    products: SecretBlocks,
+    products: Zeroizing<Vec<PackedMatrix>>,
     /// Answers that are not yet folded in, each with its worker's number.
-    held: Vec<(usize, Matrix)>,
+    held: Vec<(usize, PackedMatrix)>,
     has_answered: Vec<bool>,
     /// The sum so far. Masks show in it until the last answer is in.
     partial: Option<Zeroizing<Matrix>>,
@@ -52,14 +52,15 @@ impl Decoder {
         rule: Arc<Rule>,
         answer_size: (usize, usize),
         destination: Destination,
-        products: SecretBlocks,
+        mut products: SecretBlocks,
     ) -> Self {
+        let products = Zeroizing::new(products.drain(..).map(PackedMatrix::from).collect());
         let has_answered = vec![false; rule.scheme().workers()];
         Self { rule, answer_size, destination, products, held: vec![], has_answered, partial: None }
     }
 
     /// Takes a worker's checked answer. Panics if that worker has answered before.
-    pub fn absorb(&mut self, worker: usize, answer: Matrix) {
+    pub fn absorb(&mut self, worker: usize, answer: PackedMatrix) {
         assert!(!std::mem::replace(&mut self.has_answered[worker], true));
         self.held.push((worker, answer));
         let everyone = 0..self.has_answered.len();
@@ -112,14 +113,12 @@ impl Decoder {
         let mut decoded = Scratch::zeroed(blocks * height * row_words);
         for top in (0..rows.min(self.destination.map.rows())).step_by(height) {
             let band = top..rows.min(top + height);
-            let span = band.start * row_words..band.end * row_words;
-            let pieces: Vec<_> = sources.iter().map(|x| &x.words()[span.clone()]).collect();
-            let mut bands: Vec<_> = decoded.chunks_mut(span.len()).take(blocks).collect();
+            let mut bands: Vec<_> =
+                decoded.chunks_mut(band.len() * row_words).take(blocks).collect();
             if write == Write::Add {
                 self.pair(&band, &mut bands, &mut product, |new, kept| new.copy_from_slice(kept));
             }
-            let combination = Combination { factors: &factors, sources: &pieces, write };
-            field.combine_many(&combination, &mut bands);
+            PackedMatrix::combine_many(&sources, top * cols, &factors, write, &mut bands);
             self.pair(&band, &mut bands, &mut product, |new, kept| kept.copy_from_slice(new));
         }
         self.partial = Some(product);

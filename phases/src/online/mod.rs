@@ -17,7 +17,7 @@ pub(crate) mod rows;
 pub(crate) mod rule;
 pub(crate) mod share;
 
-pub use assembly::{Assembly, StreamFault};
+pub use assembly::{Assembly, PackedAssembly, StreamFault};
 pub use check::AnswerCheck;
 pub use decode::Decoder;
 pub use inputs::{Inputs, Shared};

@@ -58,7 +58,7 @@ impl Sharing {
         }
     }
 
-    /// Replaces each chunk with these words of its worker's share. Every share is made here.
+    /// Replaces each chunk with these words of its worker's share.
     fn encode(&self, workers: &[usize], span: Range<usize>, chunks: &mut [Vec<u64>]) {
         let (mixed_masks, write) = match self.contents {
             Contents::MasksOnly => (&self.masks[..], Write::Replace),
@@ -97,6 +97,25 @@ impl Sharing {
         let (rows, cols) = self.blocks.size();
         let matrix = |words| Matrix::from_words(self.blocks.field(), rows, cols, words);
         shares.into_iter().map(matrix).collect()
+    }
+
+    /// [`Self::shares`] with their entries packed, as they are sent and kept when they are placed.
+    pub fn packed_shares(&self) -> Vec<Vec<u8>> {
+        let field = self.blocks.field();
+        let (rows, cols) = self.blocks.size();
+        let coefficients = self.coefficients();
+        let factors: Vec<_> =
+            (0..self.workers()).flat_map(|worker| coefficients.row_scalars(worker)).collect();
+        let mut scratch = self.blocks.scratch(self.blocks.words());
+        let mut sources = self.blocks.stretch(0..self.blocks.words(), &mut scratch);
+        sources.extend(self.masks.iter().map(Matrix::words));
+        let blank = |_| vec![0; rows * cols * field.entry_bytes()];
+        let mut shares: Vec<Vec<u8>> = (0..self.workers()).map(blank).collect();
+        let mut outs: Vec<&mut [u8]> = shares.iter_mut().map(Vec::as_mut_slice).collect();
+        let combination =
+            Combination { factors: &factors, sources: &sources, write: Write::Replace };
+        field.combine_into_packed(&combination, &mut outs);
+        shares
     }
 }
 

@@ -21,7 +21,8 @@ use crate::online::share::Sharing;
 
 /// The same rows of every share, and of the masks in them.
 pub struct Band {
-    pub shares: Vec<Matrix>,
+    /// Their entries are packed.
+    pub shares: Vec<Vec<u8>>,
     pub masks: SecretBlocks,
 }
 
@@ -58,7 +59,7 @@ impl Placer {
         let blank = |probes, length| {
             let zeros = |_| Matrix::zeros(field, count, length);
             let parts = Zeroizing::new((0..geometry.shares_to_recover()).map(zeros).collect());
-            Sketch { probes: Zeroizing::new(probes), parts }
+            Sketch::new(Zeroizing::new(probes), parts)
         };
         let forward = blank(probes(rows.height()), geometry.cols);
         let across = above.map_or_else(|| probes(geometry.cols), |it| it.column_probes().clone());
@@ -109,7 +110,7 @@ impl Placer {
         let sharing =
             Sharing::new(self.encoder.clone(), Blocks::Held(blocks), masks, Contents::MasksOnly);
         self.sketch(&sharing, stripe.top..stripe.top + stripe.height);
-        Ok(Some(Band { shares: sharing.shares(), masks: sharing.masks }))
+        Ok(Some(Band { shares: sharing.packed_shares(), masks: sharing.masks }))
     }
 
     /// Adds a stripe, which has these rows of the blocks, to the sketches of both directions.

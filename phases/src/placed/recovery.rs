@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use sdmm_algebra::Matrix;
+use sdmm_algebra::{Matrix, PackedMatrix};
 use sdmm_schemes::Side;
 use zeroize::Zeroizing;
 
@@ -39,7 +39,7 @@ impl ShareTest {
 
     /// The share that a worker must have, to give this answer. `expected` is tried first. `None` if
     /// its share is damaged, or it lies.
-    pub fn share_behind(&self, answer: &Matrix, expected: Option<usize>) -> Option<usize> {
+    pub fn share_behind(&self, answer: &PackedMatrix, expected: Option<usize>) -> Option<usize> {
         let mut shares = expected.into_iter().chain(0..self.checks.len());
         shares.find(|&share| self.checks[share].accepts(answer))
     }
@@ -84,7 +84,7 @@ impl Recovery {
     }
 
     /// Whether `piece` is that part of that share.
-    pub fn accepts(&self, part: &Part, share: usize, piece: &Matrix) -> bool {
+    pub fn accepts(&self, part: &Part, share: usize, piece: &PackedMatrix) -> bool {
         // A share's rows are the columns of its transpose.
         let sketch = self.placement.sketch(match part.direction {
             Direction::Forward => Direction::Transposed,
@@ -97,7 +97,7 @@ impl Recovery {
     pub fn decode(
         &self,
         part: &Part,
-        pieces: Vec<(usize, Matrix)>,
+        pieces: Vec<(usize, PackedMatrix)>,
     ) -> Result<Zeroizing<Matrix>, Error> {
         let geometry = self.placement.geometry();
         let map = geometry.rows.clone();
@@ -113,7 +113,8 @@ impl Recovery {
         let mut decoder =
             Decoder::new(self.rule.clone(), size, destination, SecretBlocks::default());
         for (share, piece) in pieces {
-            decoder.absorb(share, if is_by_rows { piece } else { piece.transposed() });
+            let upright = if is_by_rows { piece } else { piece.to_matrix().transposed().into() };
+            decoder.absorb(share, upright);
         }
         let decoded = Zeroizing::new(decoder.finish()?);
         Ok(if is_by_rows { decoded } else { Zeroizing::new(decoded.transposed()) })

@@ -73,7 +73,7 @@ impl Sketches {
             let probes = Zeroizing::new(matrix(of_probes)?);
             let parts = (0..geometry.shares_to_recover()).map(|_| matrix(of_parts));
             let parts = Zeroizing::new(parts.collect::<Option<_>>()?);
-            Some(Arc::new(Sketch { probes, parts }))
+            Some(Arc::new(Sketch::new(probes, parts)))
         });
         bytes.is_empty().then_some(Self { forward: forward?, transposed: transposed? })
     }
@@ -97,7 +97,7 @@ impl Sketches {
             let shares = SecretBlocks::new(shares.collect::<Option<_>>()?);
             let part = |row| Matrix::combination(unmix.row_scalars(row).zip(&*shares));
             let parts = Zeroizing::new((0..unmix.rows()).map(part).collect());
-            Some(Arc::new(Sketch { probes, parts }))
+            Some(Arc::new(Sketch::new(probes, parts)))
         });
         words.is_empty().then_some(Self { forward: forward?, transposed: transposed? })
     }
@@ -159,7 +159,7 @@ impl GrowingSketch {
                 Direction::Forward => Zeroizing::new(joined(pieces.map(|piece| &*piece.probes))),
                 Direction::Transposed => self.pieces[0].probes.clone(),
             };
-            Arc::new(Sketch { probes, parts })
+            Arc::new(Sketch::new(probes, parts))
         })
     }
 }

@@ -67,7 +67,9 @@ fn random_jobs_equal_the_big_integer_product() {
         let contents = *[Contents::MasksOnly, Contents::Evaluated].choose(&mut rng).unwrap();
         let Run { mut answers, checks, decoder, .. } =
             run(&scheme, &inputs, Shape { m, n, p }, contents, &MaskSource::default());
-        assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
+        assert!(
+            answers.iter().all(|(worker, answer)| checks[*worker].accepts(&answer.clone().into()))
+        );
         answers.shuffle(&mut rng);
         let product = inputs.restore(decoder.decode(&answers[scheme.spare()..]).unwrap());
         assert_eq!(
@@ -94,7 +96,9 @@ fn shares_longer_than_a_chunk_are_checked_and_decoded() {
         let inputs = operands.embed(field).unwrap();
         let Run { answers, checks, decoder, .. } =
             run(&scheme, &inputs, operands.shape(), Contents::Evaluated, &MaskSource::default());
-        assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
+        assert!(
+            answers.iter().all(|(worker, answer)| checks[*worker].accepts(&answer.clone().into()))
+        );
         let product = inputs.restore(decoder.decode(&answers).unwrap());
         assert!(*product.values().to_integers().unwrap() == reference(&a, &b, field));
     }
@@ -115,7 +119,9 @@ fn signed_inputs_are_padded_rightly_where_rows_cross_chunks() {
         let larger = Shape { m: m + 4, n: n + 9001, p: p + 3 };
         let Run { answers, checks, decoder, .. } =
             run(&scheme, &inputs, larger, Contents::MasksOnly, &MaskSource::default());
-        assert!(answers.iter().all(|(worker, answer)| checks[*worker].accepts(answer)));
+        assert!(
+            answers.iter().all(|(worker, answer)| checks[*worker].accepts(&answer.clone().into()))
+        );
         let product = inputs.restore(decoder.decode(&answers).unwrap());
         assert_eq!(*product.values().to_integers().unwrap(), reference(&a, &b, field));
     }
@@ -139,7 +145,7 @@ fn one_wrong_entry_fails_the_check_even_in_the_smallest_field() {
             for at in 0..36 {
                 let mut answer = job.answers[0].1.clone();
                 answer.set(at / 6, at % 6, field.add(answer.get(at / 6, at % 6), Scalar::ONE));
-                assert!(!job.checks[0].accepts(&answer));
+                assert!(!job.checks[0].accepts(&answer.into()));
             }
         }
     }
@@ -209,7 +215,7 @@ fn a_value_outside_the_field_is_refused_wherever_the_chunks_are_cut() {
         for (bad, size) in (0..=4).flat_map(|bad| (1..=4 * entry).map(move |size| (bad, size))) {
             let mut bytes = vec![1; 5 * entry];
             bytes[(bad + 1) * entry - 1] = 0xff;
-            let mut answer = Assembly::for_answer(field, shape);
+            let mut answer = Assembly::for_one(field, shape.m, shape.p);
             let pushed = bytes[..4 * entry].chunks(size).try_for_each(|chunk| answer.push(chunk));
             let outcome = pushed.and_then(|()| answer.finish()).err();
             assert_eq!(outcome, (bad < 4).then_some(StreamFault::NotResidue));

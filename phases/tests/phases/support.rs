@@ -65,7 +65,7 @@ pub trait Decode {
 
 impl Decode for Decoder {
     fn decode(mut self, answers: &[(usize, Matrix)]) -> Result<Matrix, Error> {
-        answers.iter().for_each(|(worker, answer)| self.absorb(*worker, answer.clone()));
+        answers.iter().for_each(|(worker, answer)| self.absorb(*worker, answer.clone().into()));
         self.finish()
     }
 }

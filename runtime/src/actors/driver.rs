@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::future::LocalBoxFuture;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt, TryStreamExt};
-use sdmm_algebra::Matrix;
+use sdmm_algebra::PackedMatrix;
 use sdmm_phases::audit::JobRecord;
 use sdmm_phases::offline::fill_from_system;
 use sdmm_phases::round::{
@@ -33,7 +33,7 @@ const NO_GREETING: &str = "did not answer the greeting in time";
 /// One worker's shares, and what tests and takes its answer.
 pub(super) struct Feed {
     pub shares: Chunks,
-    pub judge: Box<dyn FnOnce(Matrix) -> Result<(), WorkerFault> + Send>,
+    pub judge: Box<dyn FnOnce(PackedMatrix) -> Result<(), WorkerFault> + Send>,
 }
 
 /// What the driver holds for one of the round's workers.
@@ -301,7 +301,7 @@ impl Driver {
         let sent = self.bytes_up.clone();
         let progress = self.progress.clone();
         let shares = shares.inspect_ok(move |chunk| {
-            let bytes = (chunk.len() / (8 * assignment.field.width())) as u64 * entry_bytes;
+            let bytes = (chunk.len() / assignment.chunk_entry_bytes()) as u64 * entry_bytes;
             let sent = sent.fetch_add(bytes, Relaxed) + bytes;
             progress.iter().for_each(|tell| tell("sending shares", sent, total));
         });

@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
-use sdmm_algebra::Matrix;
+use sdmm_algebra::PackedMatrix;
 use sdmm_phases::online::{AnswerCheck, CHUNK_WORDS, ShareStream};
 use tokio::sync::Mutex;
 
@@ -25,7 +25,7 @@ const NEIGHBOURS: usize = 32;
 const CHUNKS_AHEAD: usize = (64 << 20) / (8 * CHUNK_WORDS);
 
 /// Takes the number of a share, and the answer to it that has passed its check.
-pub(super) type Sink = Arc<dyn Fn(usize, Matrix) + Send + Sync>;
+pub(super) type Sink = Arc<dyn Fn(usize, PackedMatrix) + Send + Sync>;
 
 /// Buffers to be used again. It is a stack, because the last one freed is likeliest to be in cache.
 type SpareBuffers = Arc<std::sync::Mutex<Vec<Vec<u64>>>>;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use actix::{Actor, Addr, Context, Handler, Recipient};
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, Matrix, PackedMatrix};
 use sdmm_phases::online::{Assembly, CHUNK_WORDS, StreamFault};
 use sdmm_schemes::Shape;
 use sdmm_storage::store::PlacementId;
@@ -99,28 +99,29 @@ impl Assignment {
         if self.task.is_keeping() { 0 } else { (self.block.m * self.block.p) as u64 }
     }
 
+    /// The bytes that an entry takes in the [`Chunks`] of the upload.
+    pub fn chunk_entry_bytes(&self) -> usize {
+        if self.task.is_keeping() { self.field.entry_bytes() } else { 8 * self.field.width() }
+    }
+
     /// The memory that the upload and the download take together, as words.
     pub fn bytes(&self) -> u64 {
         (self.upload() + self.download()).saturating_mul(8 * self.field.width() as u64)
     }
 
-    /// An empty assembly for the matrices that go to the worker.
+    /// An empty assembly for the matrices that go to the worker, as words.
     pub fn inbox(&self) -> Assembly {
         let Shape { m, n, p } = self.block;
         match self.task {
             Task::Multiply => Assembly::for_shares(self.field, self.block),
-            Task::Place(_) | Task::Append { .. } => assembly_of(self.field, m, n),
-            Task::Apply { .. } => assembly_of(self.field, n, p),
+            Task::Place(_) | Task::Append { .. } => Assembly::for_one(self.field, m, n),
+            Task::Apply { .. } => Assembly::for_one(self.field, n, p),
         }
     }
 }
 
-/// An empty assembly for one matrix.
-pub(crate) fn assembly_of(field: Field, rows: usize, cols: usize) -> Assembly {
-    Assembly::for_answer(field, Shape { m: rows, n: 1, p: cols })
-}
-
-/// Matrices on their way to a worker. Each chunk holds the words of whole residues.
+/// Matrices on their way to a worker. Each chunk holds whole residues: packed if they are of a
+/// segment that is to be kept, and otherwise as words.
 pub(crate) type Chunks = BoxStream<'static, Result<Bytes, WorkerFault>>;
 
 /// Lends a vector of words to a chunk.
@@ -138,6 +139,11 @@ pub(crate) fn chunks_of(matrix: Matrix) -> impl Iterator<Item = Bytes> + Send {
     std::iter::from_fn(move || {
         (!rest.is_empty()).then(|| rest.split_to(rest.len().min(4 * CHUNK_WORDS)))
     })
+}
+
+/// The most packed entries of this field that go in one message.
+pub(crate) fn chunk_entries(field: Field) -> usize {
+    4 * CHUNK_WORDS / field.entry_bytes()
 }
 
 /// Asks a worker to prove who it is and to set room aside, before any bundle is spent. Dropping the
@@ -197,7 +203,7 @@ pub(crate) struct Work {
 /// The reply to [`Work`].
 pub(crate) struct Answer {
     /// The worker's product, which is empty if the task was to keep a share.
-    pub matrix: Matrix,
+    pub matrix: PackedMatrix,
     /// The answer's place among [`Work::turns`], to be dropped once it has been dealt with.
     pub turn: Option<OwnedSemaphorePermit>,
 }
@@ -205,7 +211,7 @@ pub(crate) struct Answer {
 impl Answer {
     /// The answer of a worker that has written a segment, and waits for [`Confirm`].
     pub fn placed(field: Field) -> Self {
-        Self { matrix: Matrix::zeros(field, 0, 0), turn: None }
+        Self { matrix: PackedMatrix::zeros(field, 0, 0), turn: None }
     }
 }
 
@@ -240,7 +246,7 @@ pub(crate) struct Fetch {
 /// The reply to [`Fetch`].
 pub(crate) struct Fetched {
     /// A row for each line that was asked for.
-    pub matrix: Matrix,
+    pub matrix: PackedMatrix,
     /// As in [`Greeting`].
     #[allow(dead_code)]
     pub share: Option<usize>,

@@ -10,7 +10,7 @@ use actix::Addr;
 use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
-use sdmm_algebra::Matrix;
+use sdmm_algebra::Field;
 use sdmm_phases::audit::JobRecord;
 use sdmm_phases::round::Event;
 use sdmm_schemes::scheme::Scheme;
@@ -19,7 +19,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::dealer::Dealer;
 use super::driver::{Driver, Feed};
-use super::link::{Confirm, Greet, WorkerFault, chunks_of, reply};
+use super::link::{Confirm, Greet, WorkerFault, chunk_entries, reply};
 use super::selection::{Contacts, Seat, WorkerSelection};
 use super::user::Operation;
 use crate::error::Error;
@@ -36,8 +36,8 @@ const BANDS_AHEAD: usize = 2;
 
 /// What the thread that makes the shares hands over.
 pub(crate) enum Made {
-    /// The same rows of every share.
-    Band(Vec<Matrix>),
+    /// The same rows of every share, packed.
+    Band(Vec<Vec<u8>>),
     /// There are no more. The record is there if the workers' views are to be kept.
     Done(Option<JobRecord>),
 }
@@ -73,10 +73,15 @@ pub(crate) async fn within<T>(
 }
 
 /// Sends a share's rows down its lane. A lane that is closed, or stalls, is given up.
-async fn pass_on(lane: &mut Option<mpsc::Sender<Bytes>>, rows: Matrix, stall: Duration) {
-    for chunk in chunks_of(rows) {
+async fn pass_on(
+    lane: &mut Option<mpsc::Sender<Bytes>>,
+    field: Field,
+    rows: Bytes,
+    stall: Duration,
+) {
+    for chunk in rows.chunks(chunk_entries(field) * field.entry_bytes()) {
         let Some(open) = lane else { return };
-        if open.send_timeout(chunk, stall).await.is_err() {
+        if open.send_timeout(rows.slice_ref(chunk), stall).await.is_err() {
             *lane = None;
         }
     }
@@ -98,6 +103,7 @@ impl Operation for Keep {
         };
         let (mut lanes, feeds): (Vec<_>, _) = (0..scheme.workers()).map(lane).unzip();
         driver.offer_in_step(feeds)?;
+        let field = scheme.field();
         let send = async move {
             (0..BANDS_AHEAD).for_each(|_| _ = demand.send(()));
             loop {
@@ -105,7 +111,8 @@ impl Operation for Keep {
                     Made::Done(record) => return Ok::<_, Error>(record),
                     Made::Band(shares) => {
                         let lanes = lanes.iter_mut().zip(shares);
-                        join_all(lanes.map(|(lane, rows)| pass_on(lane, rows, stall))).await;
+                        let pass = |(lane, rows)| pass_on(lane, field, Bytes::from(rows), stall);
+                        join_all(lanes.map(pass)).await;
                         let _ = demand.send(());
                     }
                 }

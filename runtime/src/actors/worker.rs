@@ -1,7 +1,6 @@
 //! The Worker: multiplies the shares that it is sent, or keeps one to multiply by later. It may be
 //! curious, and keep all that it sees.
 
-mod segment;
 mod user_shares;
 
 use std::sync::{Arc, Mutex};
@@ -9,7 +8,8 @@ use std::time::Duration;
 
 use actix::{Actor, ActorContext, ActorFutureExt, Context, Handler, ResponseActFuture, WrapFuture};
 use futures_util::TryStreamExt;
-use sdmm_algebra::{Matrix, Scalar};
+use sdmm_algebra::{Matrix, PackedMatrix, Scalar};
+use sdmm_phases::online::PackedAssembly;
 use sdmm_storage::worker_state::{Draft, Share, Shares};
 use tokio::sync::Semaphore;
 
@@ -18,7 +18,6 @@ use super::link::{
     Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::compute::Compute;
-pub(crate) use segment::Layout;
 pub(crate) use user_shares::{UserShares, on_disk};
 
 const SLOW_DELAY: Duration = Duration::from_secs(5);
@@ -38,12 +37,16 @@ pub enum Behaviour {
 
 impl Behaviour {
     /// What becomes of a right answer.
-    async fn distort(self, mut answer: Matrix) -> Result<Matrix, WorkerFault> {
+    async fn distort(self, mut answer: PackedMatrix) -> Result<PackedMatrix, WorkerFault> {
         match self {
             Self::Honest => {}
             Self::Slow => tokio::time::sleep(SLOW_DELAY).await,
             Self::Dead => return Err(WorkerFault::new("died before answering")),
-            Self::Lying => answer.set(0, 0, answer.field().add(answer.get(0, 0), Scalar::ONE)),
+            Self::Lying => {
+                let mut lie = answer.to_matrix();
+                lie.set(0, 0, lie.field().add(lie.get(0, 0), Scalar::ONE));
+                answer = lie.into();
+            }
         }
         Ok(answer)
     }
@@ -67,8 +70,6 @@ struct Settings {
     /// Where a curious worker keeps what it has received.
     view: Option<Arc<Mutex<Option<Vec<Matrix>>>>>,
     shares: Option<UserShares>,
-    /// How the entries of a segment arrive.
-    segment_layout: Layout,
 }
 
 /// One worker, for the length of one job.
@@ -88,17 +89,14 @@ impl Worker {
             behaviour: Behaviour::Honest,
             view: None,
             shares: None,
-            segment_layout: Layout::Words,
         };
         Self { number, settings, reserved: None }
     }
 
-    /// A worker that does the job of a user across the network. A segment reaches it as it came off
-    /// the wire, in `segment_layout`.
-    pub fn serving(shares: UserShares, segment_layout: Layout, compute: Compute) -> Self {
+    /// A worker that does the job of a user across the network.
+    pub fn serving(shares: UserShares, compute: Compute) -> Self {
         let mut worker = Self::in_process(0, compute);
         worker.settings.shares = Some(shares);
-        worker.settings.segment_layout = segment_layout;
         worker
     }
 
@@ -161,8 +159,13 @@ impl Settings {
 
     /// Receives a segment, and writes it.
     async fn keep(self, work: Work, mut draft: Box<Draft>) -> Result<Box<Draft>, WorkerFault> {
-        let Work { assignment, share, shares, hold, .. } = work;
-        let entries = segment::receive(assignment, self.segment_layout, shares).await?;
+        let Work { assignment: Assignment { field, block, .. }, share, mut shares, hold, .. } =
+            work;
+        let mut inbox = PackedAssembly::new(field, block.m, block.n);
+        while let Some(chunk) = shares.try_next().await? {
+            inbox.push(&chunk)?;
+        }
+        let entries = inbox.finish()?;
         self.remember(|| vec![entries.to_matrix()]);
         let write = move || {
             let _held_meanwhile = hold;
@@ -172,7 +175,11 @@ impl Settings {
     }
 
     /// Receives the factors, but for a `placed` left one, and multiplies them.
-    async fn multiply(self, work: Work, placed: Option<Share>) -> Result<Matrix, WorkerFault> {
+    async fn multiply(
+        self,
+        work: Work,
+        placed: Option<Share>,
+    ) -> Result<PackedMatrix, WorkerFault> {
         let turn = match &self.turns {
             Some(turns) => Some(turns.clone().acquire_owned().await),
             None => None,
@@ -190,9 +197,9 @@ impl Settings {
         let multiply = move || {
             let _held_meanwhile = (hold, turn);
             match (task, placed, &received[..]) {
-                (Task::Multiply, _, [right, left]) => Ok(left.multiply(right, threads)),
+                (Task::Multiply, _, [right, left]) => Ok(left.multiply(right, threads).into()),
                 (Task::Apply { transposed, .. }, Some(share), [right]) => {
-                    Ok(user_shares::apply(&share, transposed, right, threads))
+                    Ok(user_shares::apply(&share, transposed, right, threads).into())
                 }
                 _ => Err(not_greeted()),
             }

@@ -47,9 +47,15 @@ fn random(field: Field, rows: usize, cols: usize, seed: u8) -> Matrix {
 }
 
 async fn work(link: &Link, assignment: Assignment, sent: &Matrix) -> Result<Matrix, WorkerFault> {
-    let shares = stream::iter(chunks_of(sent.clone()).map(Ok)).boxed();
+    let chunks: Vec<_> = if assignment.task.is_keeping() {
+        let packing = super::transport::packing::Packing::packed(sent.field());
+        chunks_of(sent.clone()).map(|words| packing.encode_words(words)).collect()
+    } else {
+        chunks_of(sent.clone()).collect()
+    };
+    let shares = stream::iter(chunks).map(Ok).boxed();
     let work = Work { assignment, share: Some(3), shares, hold: None, turns: None };
-    Ok(reply(link.work.send(work)).await?.matrix)
+    Ok(reply(link.work.send(work)).await?.matrix.to_matrix())
 }
 
 async fn keep(link: Link, task: Task, segment: &Matrix) -> Result<(), WorkerFault> {
@@ -103,7 +109,7 @@ async fn grow_use_and_free(mut link: impl FnMut() -> Link, field: Field, rows: u
             Fetch { placement: [3; 16], abandoned: vec![], field, rows, cols, lines }
         };
         let fetched = reply(link.fetch.send(fetch(1..left.rows()))).await.unwrap();
-        assert_eq!(fetched.matrix, left.select_rows(&Vec::from_iter(1..left.rows())));
+        assert_eq!(fetched.matrix.to_matrix(), left.select_rows(&Vec::from_iter(1..left.rows())));
         assert_eq!(fetched.share, Some(3));
         assert!(reply(link.fetch.send(fetch(0..left.rows() + 1))).await.is_err());
     }
@@ -154,7 +160,7 @@ fn a_busy_worker_refuses_or_queues_as_asked_and_still_gives_shares_back() {
         let lines = Lines::Rows(0..2);
         let field = share.field();
         let fetch = Fetch { placement: [1; 16], abandoned: vec![], field, rows: 2, cols: 2, lines };
-        assert_eq!(reply(second.fetch.send(fetch)).await.unwrap().matrix, share);
+        assert_eq!(reply(second.fetch.send(fetch)).await.unwrap().matrix.to_matrix(), share);
 
         let mut queued = reply(second.greet.send(Greet { may_queue: true, ..small_job() })).boxed();
         assert!(timeout(Duration::from_millis(100), &mut queued).await.is_err());

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use futures_util::FutureExt;
-use sdmm_algebra::Matrix;
+use sdmm_algebra::{Matrix, PackedMatrix};
 use sdmm_phases::numbers::resident::PlacedNumbers;
 use sdmm_phases::numbers::{Direction, NumberMatrix};
 use sdmm_phases::placed::Recovery;
@@ -151,7 +151,7 @@ impl Session {
         snapshot: &Snapshot,
         seats: &[Seat],
         lines: Lines,
-    ) -> Result<Vec<Result<Matrix, WorkerFault>>, Error> {
+    ) -> Result<Vec<Result<PackedMatrix, WorkerFault>>, Error> {
         let PlacedMatrix { placement, location, .. } = &*snapshot.matrix;
         let geometry = placement.geometry();
         let block = match &lines {
@@ -235,8 +235,8 @@ impl Session {
         memory::check("the transcript", 8 * words as u64 * (health.good.len() as u64 + 1))?;
         let shares =
             self.fetch_lines(&snapshot, &health.good, Lines::Rows(0..geometry.share_rows()))?;
-        let named = |(seat, share): (&Seat, Result<Matrix, WorkerFault>)| match share {
-            Ok(share) => Ok((seat.share, share)),
+        let named = |(seat, share): (&Seat, Result<PackedMatrix, WorkerFault>)| match share {
+            Ok(share) => Ok((seat.share, share.to_matrix())),
             Err(fault) => Err(snapshot.selection().blame(seat.worker, fault)),
         };
         let fetched = health.good.iter().zip(shares).map(named);

@@ -128,15 +128,15 @@ impl Selection {
     }
 
     /// A copy of a piece, with a row for each line.
-    pub fn copy(&self, Piece { lines, entries }: Piece) -> Matrix {
+    pub fn copy(&self, Piece { lines, entries }: Piece) -> PackedMatrix {
         if self.is_of_columns {
-            self.rectangle(entries, lines).transposed()
+            self.rectangle(entries, lines).to_matrix().transposed().into()
         } else {
             self.rectangle(lines, entries)
         }
     }
 
-    fn rectangle(&self, rows: Range<usize>, cols: Range<usize>) -> Matrix {
+    fn rectangle(&self, rows: Range<usize>, cols: Range<usize>) -> PackedMatrix {
         let field = self.share.field();
         let row_bytes = cols.len() * field.entry_bytes();
         let mut packed = vec![0; rows.len() * row_bytes];
@@ -149,8 +149,9 @@ impl Selection {
             }
             top = bottom;
         }
-        let mut copy = Matrix::zeros(field, rows.len(), cols.len());
-        field.unpack(&packed, copy.words_mut());
+        let mut copy = PackedMatrix::zeros(field, rows.len(), cols.len());
+        // A share that has decayed in memory is for the user's check to find.
+        let _ = copy.write_packed(0, &packed);
         copy
     }
 }

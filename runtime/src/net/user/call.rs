@@ -6,7 +6,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt, future, stream};
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::Field;
+use sdmm_phases::online::PackedAssembly;
 use tokio::sync::{Semaphore, oneshot};
 use tonic::body::Body;
 use tonic::codegen::http;
@@ -15,7 +16,7 @@ use tonic::{Status, Streaming};
 use tower::ServiceExt;
 
 use super::framing;
-use crate::actors::link::{Answer, Chunks, Fetch, Greet, Greeting, WorkerFault, assembly_of};
+use crate::actors::link::{Answer, Chunks, Fetch, Greet, Greeting, WorkerFault};
 use crate::net::transport::header::Method;
 use crate::net::transport::packing::Packing;
 use crate::net::transport::status::fault_of;
@@ -32,10 +33,9 @@ const LONGEST_TURN_WAIT: Duration = Duration::from_secs(20);
 type Messages = BoxStream<'static, Bytes>;
 
 /// A chunk that could not be made is left out, so the worker says that too little came.
-fn framed(shares: Chunks, packing: Packing) -> Messages {
-    let pack =
-        move |chunk: Result<_, _>| future::ready(chunk.ok().map(|chunk| packing.pack(chunk)));
-    framing::chunks(shares.filter_map(pack)).boxed()
+fn framed(shares: Chunks, encode: impl Fn(Bytes) -> Bytes + Send + 'static) -> Messages {
+    let made = shares.filter_map(|chunk| future::ready(chunk.ok()));
+    framing::chunks(made.map(encode)).boxed()
 }
 
 /// Messages that are given later, or none if the sender is dropped.
@@ -81,7 +81,8 @@ impl Call {
     pub async fn eager(channel: Channel, greet: &Greet, shares: Chunks) -> Result<Self, Status> {
         let field = greet.assignment.field;
         let header = Header { eager: true, ..Header::of_greeting(greet) };
-        let messages = framed(shares, Packing::packed(field));
+        let packing = Packing::packed(field);
+        let messages = framed(shares, move |words| packing.encode_words(words));
         Self::open(channel, Method::of(greet.assignment.task), field, header, messages).await
     }
 
@@ -145,7 +146,8 @@ impl Call {
     }
 
     pub fn send_shares(&mut self, shares: Chunks) {
-        self.send(framed(shares, self.packing()));
+        let packing = self.packing();
+        self.send(framed(shares, move |words| packing.encode_words(words)));
     }
 
     async fn next(&mut self) -> Result<Option<Part>, WorkerFault> {
@@ -171,12 +173,13 @@ impl Call {
                 let waited = tokio::time::timeout(LONGEST_TURN_WAIT, turns.acquire_owned()).await;
                 turn = waited.ok().and_then(Result::ok);
             }
-            let assembly = assembly.get_or_insert_with(|| assembly_of(self.field, rows, cols));
-            assembly.push(&packing.unpack(chunk)).map_err(malformed)?;
+            let assembly =
+                assembly.get_or_insert_with(|| PackedAssembly::new(self.field, rows, cols));
+            let entries = packing.decode_to_packed(chunk).map_err(malformed)?;
+            assembly.push(&entries).map_err(malformed)?;
         }
         packing.finish().map_err(malformed)?;
-        let matrix: Matrix =
-            assembly.ok_or_else(out_of_turn)?.finish().map_err(malformed)?.remove(0);
+        let matrix = assembly.ok_or_else(out_of_turn)?.finish().map_err(malformed)?;
         Ok(Answer { matrix, turn })
     }
 
@@ -184,7 +187,9 @@ impl Call {
     pub async fn keep(&mut self, number: Option<usize>, shares: Chunks) -> Result<(), WorkerFault> {
         let (confirmation, last) = later();
         let number = stream::iter(number.map(framing::share_number));
-        self.send(number.chain(framed(shares, self.packing())).chain(mark()).chain(last).boxed());
+        let packing = self.packing();
+        let segment = framed(shares, move |packed| packing.encode_packed(packed));
+        self.send(number.chain(segment).chain(mark()).chain(last).boxed());
         self.rest = Some(confirmation);
         matches!(self.next().await?, Some(Part::Mark(_))).then_some(()).ok_or_else(out_of_turn)
     }

@@ -21,10 +21,11 @@ use super::call::Call;
 use super::connection::Connection;
 use super::route::Route;
 use crate::actors::link::{
-    Announce, Answer, Chunks, Confirm, Dismiss, Fetch, Fetched, Greet, Greeting, Lines, List,
-    Listed, Release, RevealView, Task, Work, WorkerFault,
+    Announce, Answer, Assignment, Chunks, Confirm, Dismiss, Fetch, Fetched, Greet, Greeting, Lines,
+    List, Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::net::transport::header::Method;
+use crate::net::transport::packing::Packing;
 use crate::net::transport::status::fault_of;
 use crate::net::transport::wire::worker_client::WorkerClient;
 use crate::net::transport::wire::{Mark, Name, Placed};
@@ -66,12 +67,16 @@ impl RemoteWorker {
         Self { route, keep_view, greeted: None, sent: None }
     }
 
-    /// The same chunks, which are copied into `copy` as they pass.
-    fn copied(&mut self, shares: Chunks, copy: Assembly) -> Chunks {
-        let sent = self.sent.insert(Arc::new(Mutex::new(Some(copy)))).clone();
+    /// The same chunks, which are copied as they pass.
+    fn copied(&mut self, shares: Chunks, assignment: Assignment) -> Chunks {
+        let sent = self.sent.insert(Arc::new(Mutex::new(Some(assignment.inbox())))).clone();
         let copy = move |chunk: Result<Bytes, WorkerFault>| {
             if let Ok(Some(copy)) = sent.lock().as_deref_mut() {
-                copy.push(chunk.as_ref().map_err(Clone::clone)?)?;
+                let mut words = chunk.clone()?;
+                if assignment.task.is_keeping() {
+                    words = Packing::packed(assignment.field).decode_to_words(words);
+                }
+                copy.push(&words)?;
             }
             chunk
         };
@@ -248,7 +253,7 @@ impl Handler<Work> for RemoteWorker {
 
     fn handle(&mut self, mut message: Work, _: &mut Context<Self>) -> Self::Result {
         if self.keep_view {
-            message.shares = self.copied(message.shares, message.assignment.inbox());
+            message.shares = self.copied(message.shares, message.assignment);
         }
         let working = work(self.route.clone(), self.greeted.take(), message);
         Box::pin(working.into_actor(self).map(|done, actor, _| {

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use bytes::Bytes;
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, PackedMatrix};
 use tokio::sync::mpsc;
 use tokio::sync::mpsc::error::SendTimeoutError;
 use tokio::time::timeout;
@@ -13,7 +12,6 @@ use tonic::{Code, Status, Streaming};
 use super::admission::Limits;
 use super::listener::Peer;
 use super::metrics::Counters;
-use crate::actors::link::chunks_of;
 use crate::actors::worker::UserShares;
 use crate::compute::Compute;
 use crate::net::transport::header::Method;
@@ -113,15 +111,16 @@ impl Call {
     }
 
     /// Sends a matrix to the user, in chunks.
-    pub async fn send(&self, matrix: Matrix) -> Result<(), Status> {
-        let packing = self.packing(matrix.field());
-        for words in chunks_of(matrix) {
+    pub async fn send(&self, matrix: PackedMatrix) -> Result<(), Status> {
+        let field = matrix.field();
+        let packing = self.packing(field);
+        let entries = matrix.rows() * matrix.cols();
+        let step = packing.chunk_entries();
+        for first in (0..entries).step_by(step) {
             // A slice that waits to be sent would keep the whole matrix after its ticket has gone.
-            let chunk = if packing.is_plain() {
-                Bytes::copy_from_slice(&words)
-            } else {
-                packing.pack(words)
-            };
+            let mut copy = vec![0; step.min(entries - first) * field.entry_bytes()];
+            matrix.read_packed(first, &mut copy);
+            let chunk = packing.encode_packed(copy.into());
             self.counters.bytes_sent.add(chunk.len());
             self.reply(Part::Chunk(chunk)).await?;
         }

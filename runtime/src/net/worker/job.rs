@@ -12,7 +12,7 @@ use super::admission::Ticket;
 use super::call::{Call, Requests, left};
 use super::pace::Pace;
 use crate::actors::link::{Assignment, Confirm, Greet, Work, reply};
-use crate::actors::worker::{Layout, Worker};
+use crate::actors::worker::Worker;
 use crate::net::transport::status::status_of;
 use crate::net::transport::wire::multiply_request::Part as Asked;
 use crate::net::transport::wire::{Mark, multiply_response::Part};
@@ -26,8 +26,7 @@ pub(super) async fn serve(
 ) -> Result<(), Status> {
     let assignment = greet.assignment;
     let is_queued = greet.may_queue;
-    let layout = if call.accepted.packed { Layout::Packed } else { Layout::Words };
-    let worker = Worker::serving(call.shares.clone(), layout, call.compute.clone());
+    let worker = Worker::serving(call.shares.clone(), call.compute.clone());
     let link = worker.threads(ticket.threads).link();
     let ticket = Arc::new(ticket);
     let greeting = reply(link.greet.send(greet)).await.map_err(status_of)?;
@@ -68,8 +67,11 @@ async fn pass_on(
         match requests.next().await? {
             Some(Asked::Chunk(chunk)) => {
                 call.counters.bytes_received.add(chunk.len());
-                let chunk =
-                    if is_segment { packing.whole_entries(chunk) } else { packing.unpack(chunk) };
+                let chunk = if is_segment {
+                    packing.decode_to_packed(chunk).map_err(|fault| status_of(fault.into()))?
+                } else {
+                    packing.decode_to_words(chunk)
+                };
                 // If the actor takes no more, its reply says why.
                 let _ = chunks.send(chunk).await;
             }
