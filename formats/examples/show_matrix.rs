@@ -29,6 +29,9 @@ fn show(input: &Path, output: Option<&PathBuf>) -> Result<(), FileError> {
     for note in &file.notes {
         eprintln!("note: {note}");
     }
+    for doubt in &file.doubts {
+        eprintln!("note: {}", doubt.explain(&TomlKeys, None));
+    }
     print!("{}x{} ", file.matrix.rows(), file.matrix.cols());
     match file.matrix.values() {
         Values::Signed(values) => println!("signed {values:?}"),

@@ -190,6 +190,16 @@ fn an_array_is_named_on_the_command_line_and_in_a_script() {
     folder.fails("run s.toml", 2, "line 3: column 1 has a no-break space");
 }
 
+#[test]
+fn a_parquet_file_that_trips_its_decoder_is_refused_as_damaged() {
+    let folder = Folder::new();
+    for name in ["claims_many_lengths", "no_dictionary", "text_past_its_page", "wrong_page_type"] {
+        let seed = examples().with_file_name("fuzz/seeds/parquet").join(name);
+        folder.write("a.csv", std::fs::read(seed).unwrap());
+        folder.fails(MULTIPLY, 2, "cut short or damaged");
+    }
+}
+
 /// Runs a script that makes `out/c.csv` impossible to replace, and then a product, both under
 /// `launcher`. The product must be refused for this cause, with its bundle unspent.
 #[track_caller]

@@ -1,8 +1,10 @@
 //! An open Parquet file, whose footer has been checked against its length.
 
+use std::cell::Cell;
 use std::io::{BufReader, Read};
 use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 
 use bytes::Bytes;
 use parquet::errors::{ParquetError, Result as ParquetResult};
@@ -98,7 +100,23 @@ fn lies_within(chunk: &ColumnChunkMetaData, file_bytes: u64) -> bool {
 /// Runs a call into the `parquet` crate, which panics on some damaged files. Its messages are
 /// dropped, since they may quote a value.
 pub(super) fn guarded<T>(call: impl FnOnce() -> ParquetResult<T>) -> Result<T, Fault> {
-    match catch_unwind(AssertUnwindSafe(call)) {
+    thread_local! {
+        static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+    }
+    // A panic that is caught here is bad input, so it is not printed. All others are, as before.
+    static QUIETEN: Once = Once::new();
+    QUIETEN.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_GUARDED.get() {
+                report(info);
+            }
+        }));
+    });
+    IS_GUARDED.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(call));
+    IS_GUARDED.set(false);
+    match outcome {
         Ok(Ok(result)) => Ok(result),
         Ok(Err(ParquetError::External(cause))) => {
             Err(cause.downcast().map_or(Fault::DamagedParquet, |fault| *fault))

@@ -6,6 +6,7 @@
 mod column;
 mod file;
 mod labels;
+mod lengths;
 mod matrix;
 mod numbers;
 mod pages;

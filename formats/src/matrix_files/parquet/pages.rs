@@ -16,18 +16,24 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 use ruzstd::decoding::StreamingDecoder;
 
+use super::lengths;
 use crate::matrix_files::error::Fault;
 use crate::matrix_files::limits::{MAX_PARQUET_GROWTH, MAX_UNPACKED_BYTES, SMALL_UNPACKED_BYTES};
 use crate::matrix_files::source::Source;
 
 const BROTLI_BUFFER_BYTES: usize = 1 << 15;
-const TOO_FAR: Fault = Fault::ParquetUnpacksTooFar;
 
+/// The pages of one column chunk, in order.
 pub(super) struct Pages {
     packed: SerializedPageReader<Source>,
+    /// The next page, still packed, if it has been looked at.
+    peeked: Option<Page>,
     codec: Compression,
+    /// How many lists of levels start a page of version 1: for repetition, and for definition.
+    level_lists: usize,
     /// How many more values the chunk claims to have.
     values_left: u64,
+    has_dictionary: bool,
 }
 
 impl Pages {
@@ -35,21 +41,57 @@ impl Pages {
     pub fn open(source: &Source, chunk: &ColumnChunkMetaData, rows: usize) -> ParquetResult<Self> {
         let as_stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED);
         let source = Arc::new(source.clone());
+        let leaf = chunk.column_descr();
         Ok(Self {
             packed: SerializedPageReader::new(source, &as_stored.build()?, rows, None)?,
+            peeked: None,
             codec: chunk.compression(),
+            level_lists: usize::from(leaf.max_rep_level() > 0)
+                + usize::from(leaf.max_def_level() > 0),
             values_left: chunk.num_values() as u64,
+            has_dictionary: false,
         })
     }
 
-    fn unpack_page(&mut self, page: &mut Page) -> Result<(), Fault> {
-        let value_count = u64::from(page.num_values());
-        if page.is_data_page() {
-            self.values_left =
-                self.values_left.checked_sub(value_count).ok_or(Fault::DamagedParquet)?;
+    /// The next page that has any values, still packed.
+    fn next_packed(&mut self) -> ParquetResult<Option<Page>> {
+        if let Some(page) = self.peeked.take() {
+            return Ok(Some(page));
         }
-        match page {
-            Page::DataPage { buf, .. } => *buf = self.unpack(buf.clone(), 0)?,
+        while let Some(page) = self.packed.get_next_page()? {
+            if page.is_dictionary_page() {
+                self.has_dictionary = true;
+                return Ok(Some(page));
+            }
+            let values_left = self.values_left.checked_sub(page.num_values().into());
+            self.values_left = values_left.ok_or(Fault::DamagedParquet)?;
+            // Arrow writes empty pages, which the `parquet` crate takes for the chunk's end.
+            if page.num_values() > 0 {
+                return Ok(Some(page));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Unpacks a page in place, and refuses one for which the decoders would panic or take more
+    /// memory than it can fill.
+    fn unpack_page(&self, page: &mut Page) -> Result<(), Fault> {
+        let value_count = u64::from(page.num_values());
+        let encoding = page.encoding();
+        let uses_dictionary =
+            matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY);
+        let is_sound = match page {
+            Page::DictionaryPage { buf, .. } => {
+                *buf = self.unpack(buf.clone(), 0)?;
+                // Each value takes a byte at least, but for the two bools.
+                value_count <= buf.len() as u64 + 2
+            }
+            _ if uses_dictionary && !self.has_dictionary => false,
+            Page::DataPage { buf, .. } => {
+                *buf = self.unpack(buf.clone(), 0)?;
+                let values = (0..self.level_lists).try_fold(&buf[..], |rest, _| after_levels(rest));
+                lengths::are_plausible(values.unwrap_or_default(), encoding, value_count)
+            }
             Page::DataPageV2 {
                 buf,
                 def_levels_byte_len,
@@ -65,17 +107,10 @@ impl Pages {
                 if *is_compressed {
                     *buf = self.unpack(buf.clone(), levels)?;
                 }
+                lengths::are_plausible(&buf[levels..], encoding, value_count)
             }
-            Page::DictionaryPage { buf, encoding, .. } => {
-                *buf = self.unpack(buf.clone(), 0)?;
-                // Room is made for all of a dictionary's values before the first is decoded.
-                let is_plain = matches!(encoding, Encoding::PLAIN | Encoding::PLAIN_DICTIONARY);
-                if !is_plain || value_count > buf.len() as u64 + 2 {
-                    return Err(Fault::DamagedParquet);
-                }
-            }
-        }
-        Ok(())
+        };
+        if is_sound { Ok(()) } else { Err(Fault::DamagedParquet) }
     }
 
     /// A page with all but its first `plain_bytes` unpacked.
@@ -102,10 +137,17 @@ impl Pages {
     }
 }
 
+/// What follows a list of levels that starts with its length in bytes.
+fn after_levels(page: &[u8]) -> Option<&[u8]> {
+    let (length, rest) = page.split_first_chunk()?;
+    rest.get(u32::from_le_bytes(*length) as usize..)
+}
+
+/// Unpacks a stream to its end, unless that is past `limit` bytes.
 fn read_within(stream: impl Read, limit: usize) -> Result<Vec<u8>, Fault> {
     let mut bytes = Vec::new();
     stream.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(|_| Fault::DamagedParquet)?;
-    if bytes.len() > limit { Err(TOO_FAR) } else { Ok(bytes) }
+    if bytes.len() > limit { Err(Fault::ParquetUnpacksTooFar) } else { Ok(bytes) }
 }
 
 fn unsnap(packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
@@ -167,24 +209,26 @@ fn unlz4_frames(mut packed: &[u8], limit: usize) -> Result<Vec<u8>, Fault> {
 
 impl PageReader for Pages {
     fn get_next_page(&mut self) -> ParquetResult<Option<Page>> {
-        self.peek_next_page()?;
-        let mut page = self.packed.get_next_page()?;
+        let mut page = self.next_packed()?;
         page.iter_mut().try_for_each(|page| self.unpack_page(page))?;
         Ok(page)
     }
 
+    // The `parquet` crate's own peeking panics on a page whose header is of another type's.
     fn peek_next_page(&mut self) -> ParquetResult<Option<PageMetadata>> {
-        loop {
-            match self.packed.peek_next_page()? {
-                // Arrow writes empty pages, which the `parquet` crate takes for the chunk's end.
-                Some(page) if page.num_levels == Some(0) => self.packed.skip_next_page()?,
-                next => return Ok(next),
-            }
-        }
+        self.peeked = self.next_packed()?;
+        Ok(self.peeked.as_ref().map(|page| PageMetadata {
+            num_rows: match page {
+                Page::DataPageV2 { num_rows, .. } => Some(*num_rows as usize),
+                _ => None,
+            },
+            num_levels: page.is_data_page().then_some(page.num_values() as usize),
+            is_dict: page.is_dictionary_page(),
+        }))
     }
 
     fn skip_next_page(&mut self) -> ParquetResult<()> {
-        self.packed.skip_next_page()
+        self.next_packed().map(drop)
     }
 }
 

@@ -170,8 +170,7 @@ impl<'r, 'a> TopRow<'r, 'a> {
     /// Whether the values are years, and nothing below them is.
     fn are_only_years(&self) -> bool {
         let is_year = |value: f64| YEARS.contains(&(value as i64));
-        self.are_whole
-            && self.values.iter().all(|&value| is_year(value))
+        self.values.iter().all(|&value| value.fract() == 0.0 && is_year(value))
             && self.below_span().is_some_and(|span| {
                 let is_apart = *span.end() < 1000.0 || *span.start() > 4000.0;
                 is_apart || self.below.len() > 3 && !self.values_below().any(is_year)
