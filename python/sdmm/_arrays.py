@@ -14,17 +14,23 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError
-from ._values import FLOATS, exact_array, whole_value
+from ._values import FLOATS, exact_array, holds_lists, whole_value
 
+# The 64-bit type for each of NumPy's kinds of integer.
 _WORDS = {"b": np.int64, "i": np.int64, "u": np.uint64}
-# As for coordinate files.
+# The dtypes that placing takes as they are, and what the narrower ones become.
+_NARROW = {"float32": np.float32, "float16": np.float32, "int8": np.int8, "bool": np.int8}
+# The limit for a sparse matrix in a file holds here too.
 _MOST_SPARSE_ENTRIES = 2**28
 
 
 @dataclass(frozen=True)
 class Operand:
+    """One side of a product, in a dtype that the native module takes."""
+
     array: NDArray[Any]
-    """Of int64, uint64, float64 or Python integers, with at least one dimension."""
+    """It has at least one dimension, and holds int64, uint64, float64 or Python integers. A matrix
+    that is to be placed may also hold float32 or int8."""
     is_rounded: bool = False
     """The floats stand for other numbers, and are the nearest to them."""
 
@@ -34,8 +40,9 @@ class Operand:
         row_labels: list[str] | None = None,
         column_labels: list[str] | None = None,
     ) -> _native.Matrix:
-        """`matrix` is a two-dimensional arrangement of this operand's entries."""
-        (rows, cols), is_big = matrix.shape, matrix.dtype.kind == "O"
+        """A copy of `matrix`, which is this operand's entries arranged in two dimensions."""
+        rows, cols = matrix.shape
+        is_big = matrix.dtype.kind == "O"
         with _within_memory("an array"):
             flat = list(matrix.flat) if is_big else np.require(matrix, None, ["C", "A"]).ravel()
             return _native.Matrix(rows, cols, flat, self.is_rounded, row_labels, column_labels)
@@ -43,14 +50,19 @@ class Operand:
 
 @contextmanager
 def _within_memory(name: str) -> Iterator[None]:
+    """Turns running out of memory into an error that names the input."""
     try:
         yield
     except MemoryError:
         raise InputError(f"{name} is too large for the memory that is free; split it") from None
 
 
-def as_operand(given: Any, name: str, numbers: str) -> Operand:
-    """`numbers` is the job's kind of number. If that is whole, nothing is rounded."""
+def as_operand(given: Any, name: str, numbers: str, *, stays_narrow: bool = False) -> Operand:
+    """Converts any container of numbers, which errors call `name`.
+
+    `numbers` is the job's kind of number. If that is whole, nothing is rounded. With
+    `stays_narrow`, which is for placing, float32 and int8 are not widened.
+    """
     is_whole = numbers in ("integer", "modular")
     if isinstance(getattr(given, "_native", None), _native.Placed):
         raise InputError(f"{name} is a placed matrix; write `placed @ array` or `array @ placed`")
@@ -63,12 +75,14 @@ def as_operand(given: Any, name: str, numbers: str) -> Operand:
         array = exact_array(given, name)
         if array.ndim == 0:
             raise InputError(f"{name} has 0 dimensions; give a vector, a matrix or a stack of them")
+        if stays_narrow and array.dtype.name in _NARROW:
+            return Operand(np.asarray(array, _NARROW[array.dtype.name]))
         kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
         return _converted(array, name, is_whole, any(issubclass(kind, FLOATS) for kind in kinds))
 
 
 def _converted(array: NDArray[Any], name: str, is_whole: bool, has_floats: bool) -> Operand:
-    """If `has_floats`, the result is floats unless the job is whole, as it is in NumPy."""
+    """Widens an exact array: to floats if it `has_floats`, as in NumPy, unless the job is whole."""
     if array.dtype.kind in _WORDS:
         return Operand(np.asarray(array, _WORDS[array.dtype.kind]))
     if array.dtype.kind == "f" and array.dtype.itemsize <= 8:
@@ -87,6 +101,7 @@ def _converted(array: NDArray[Any], name: str, is_whole: bool, has_floats: bool)
 
 
 def _narrowest(integers: list[Any]) -> NDArray[Any]:
+    """An array of int64 if they all fit, and else of Python integers."""
     try:
         return np.array(integers, np.int64)
     except OverflowError:
@@ -94,10 +109,12 @@ def _narrowest(integers: list[Any]) -> NDArray[Any]:
 
 
 def entry_name(name: str, shape: tuple[int, ...], flat_index: int) -> str:
+    """How an error names one entry, such as `a[2, 0]`."""
     return f"{name}[{', '.join(map(str, np.unravel_index(flat_index, shape)))}]"
 
 
 def not_an_integer(name: str, shape: tuple[int, ...], flat_index: int) -> InputError:
+    """The error for a fraction in a job of whole numbers."""
     entry = entry_name(name, shape, flat_index)
     return InputError(f'{entry}: not an integer; correct it, or use numbers="decimal"')
 
@@ -128,7 +145,8 @@ def _expanded(sparse: Any, name: str, is_whole: bool) -> Operand:
 def _summed(places: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """One value for each place. SciPy's own sums wrap, or round in the matrix's dtype."""
     order = np.argsort(places, kind="stable")
-    places, values = places[order], values[order]
+    places = places[order]
+    values = values[order]
     starts = np.flatnonzero(np.diff(places, prepend=-1))
     if len(starts) == len(places):
         return places, values
@@ -138,7 +156,8 @@ def _summed(places: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], N
         return places[starts], np.logical_or.reduceat(values, starts)
     if values.dtype.kind != "f":
         return places[starts], np.add.reduceat(values.astype(object), starts)
-    sums, ends = values[starts].astype(object), np.append(starts[1:], len(values))
+    sums = values[starts].astype(object)
+    ends = np.append(starts[1:], len(values))
     for index in np.flatnonzero(ends - starts > 1):
         terms = values[starts[index] : ends[index]]
         sums[index] = sum(Fraction(*term.as_integer_ratio()) for term in terms)
@@ -146,19 +165,57 @@ def _summed(places: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], N
 
 
 def shared_labels(a: Any, b: Any) -> tuple[list[str] | None, list[str] | None]:
-    """The labels of pandas on the shared dimension, as text, unless they need no matching."""
-    if not (hasattr(a, "iloc") and hasattr(b, "iloc")) or a.axes[-1].equals(b.axes[0]):
+    """The labels of `a`'s columns and of `b`'s rows, as text, unless they need no matching."""
+    if not (_is_labelled(a) and _is_labelled(b)):
         return None, None
-    return labels(a, -1), labels(b, 0)
+    columns = _indexes(a)[-1]
+    rows = _indexes(b)[-2:][0]
+    if columns is None or rows is None or columns.equals(rows):
+        return None, None
+    return list(map(_text, columns)), list(map(_text, rows))
 
 
 def labels(given: Any, axis: int) -> list[str] | None:
-    """Those of a pandas object along one axis, as text."""
-    return [_text(label) for label in given.axes[axis]] if hasattr(given, "iloc") else None
+    """The labels along one axis, as text, if pandas or xarray has any there."""
+    index = _indexes(given)[axis] if _is_labelled(given) else None
+    return None if index is None else list(map(_text, index))
+
+
+def dimension_warnings(a: Any, b: Any) -> list[str]:
+    """What to say if xarray would pair up the dimensions of `a` and `b` otherwise than we do."""
+    if not (_is_xarray(a) and _is_xarray(b)):
+        return []
+    summed = {a.dims[-1], b.dims[-2:][0]}
+    if len(summed) > 1 and summed & set(a.dims) & set(b.dims):
+        return [
+            f"a has the dimensions {a.dims} and b has {b.dims}; they were matched by position, and"
+            " not by name as in xarray, so transpose them if that is not what you mean"
+        ]
+    stacked = zip(_indexes(a)[-3::-1], _indexes(b)[-3::-1], strict=False)
+    if any(not (left is None or right is None or left.equals(right)) for left, right in stacked):
+        return ["the stacks' coordinates differ; their matrices were matched by position"]
+    return []
+
+
+def _is_xarray(given: Any) -> bool:
+    return hasattr(type(given), "indexes") and hasattr(given, "dims")
+
+
+def _is_labelled(given: Any) -> bool:
+    return hasattr(given, "iloc") or _is_xarray(given)
+
+
+def _indexes(given: Any) -> list[Any]:
+    """For each axis of the array that a labelled object stands for, its pandas index or None."""
+    if _is_xarray(given):
+        return [given.indexes.get(dimension) for dimension in given.dims]
+    if given.size == len(given) and holds_lists(np.asarray(given.iloc[:1]).reshape(-1)):
+        return [given.index, None]
+    return list(given.axes)
 
 
 def _text(label: Any) -> str:
-    """The same for labels that are equal, such as 1 and 1.0."""
+    """A label as text, which is the same for labels that are equal, such as 1 and 1.0."""
     if isinstance(label, tuple):
         return repr(tuple(map(_text, label)))
     if getattr(label, "tzinfo", None) is not None and hasattr(label, "tz_convert"):

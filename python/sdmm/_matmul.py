@@ -14,7 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import Operand, as_operand, entry_name, not_an_integer, shared_labels
+from ._arrays import (
+    Operand,
+    as_operand,
+    dimension_warnings,
+    entry_name,
+    not_an_integer,
+    shared_labels,
+)
 from ._errors import InputError
 from ._stacks import Stacks
 
@@ -79,6 +86,8 @@ def product(
 ) -> tuple[NDArray[Any], Report]:
     left, right = as_operand(a, "a", numbers), as_operand(b, "b", numbers)
     stacks = Stacks(left.array.shape, right.array.shape)
+    for message in dimension_warnings(a, b):
+        warn(message)
     if numbers == "auto" and "f" in (left.array.dtype.kind, right.array.dtype.kind):
         numbers = "decimal"
 

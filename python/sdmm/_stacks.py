@@ -13,13 +13,15 @@ from ._errors import InputError
 
 
 class Stacks:
-    """An axis that only `a` has adds rows, and one that only `b` has adds columns.
+    """How `a @ b` is cut into products of two matrices, for operands of these shapes.
 
-    The axes that both have make separate products.
+    An axis that only `a` has adds rows, and one that only `b` has adds columns. The axes that both
+    have make separate products, `count` in all. `shape` is that of `a @ b`.
     """
 
     def __init__(self, a: tuple[int, ...], b: tuple[int, ...]) -> None:
-        left, right = (1, *a) if len(a) == 1 else a, (*b, 1) if len(b) == 1 else b
+        left = (1, *a) if len(a) == 1 else a
+        right = (*b, 1) if len(b) == 1 else b
         mismatch = f"the shapes do not match: a is {a} and b is {b}; "
         if left[-1] != right[-2]:
             raise InputError(mismatch + "a needs as many columns as b has rows")
@@ -29,7 +31,8 @@ class Stacks:
             raise InputError(mismatch + "the stacks must broadcast together") from None
         self.shape = stack + a[-2:-1] + (b[-1:] if len(b) > 1 else ())
         self._full = (*stack, left[-2], right[-1])
-        self._left, self._right = ((1,) * (len(self._full) - len(s)) + s for s in (left, right))
+        self._left = (1,) * (len(self._full) - len(left)) + left
+        self._right = (1,) * (len(self._full) - len(right)) + right
         axes = range(len(stack))
         self._rows = [axis for axis in axes if self._right[axis] == 1]
         self._cols = [axis for axis in axes if self._left[axis] == 1 != self._right[axis]]
@@ -42,6 +45,7 @@ class Stacks:
         return a.reshape(self._left).transpose(order).reshape(self.count, -1, self._left[-1])
 
     def rights(self, b: NDArray[Any]) -> NDArray[Any]:
+        """The right matrix of each product."""
         order = [*self._shared, *self._rows, -2, *self._cols, -1]
         return b.reshape(self._right).transpose(order).reshape(self.count, self._left[-1], -1)
 

@@ -17,24 +17,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._tensors import plain_array, wider_dtype
 
 Number: TypeAlias = int | float | np.floating[Any] | Fraction | Decimal
 FLOATS = (float, np.floating)
+# The types of which NumPy makes a numeric array by itself.
 _WORDS = (int, np.integer, np.bool_, *FLOATS)
-_DIMENSIONS = 32
-# As for files, since a short Decimal can stand for a vast integer.
-_DIGITS = 10_000
+_MAX_DIMENSIONS = 32
+# The limit for files holds here too, since a short Decimal can stand for a vast integer.
+_MAX_DIGITS = 10_000
 
 
 def exact_array(given: Any, name: str, depth: int = 0) -> NDArray[Any]:
-    """Of bools, integers, floats, or objects that are each a `Number`."""
+    """An array of bools, integers, floats, or objects that are each a `Number`.
+
+    `name` is what errors call the input, and `depth` is how deeply it is nested there.
+    """
     if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries; fill them first")
-    if depth > _DIMENSIONS:
-        raise InputError(f"{name} has more than {_DIMENSIONS} dimensions; give a matrix")
+    if depth > _MAX_DIMENSIONS:
+        raise InputError(f"{name} has more than {_MAX_DIMENSIONS} dimensions; give a matrix")
     if (columns := _columns(given)) is not None:
-        parts = [exact_array(part, f"the column {label!r} of {name}") for label, part in columns]
-        return _joined(parts, name).T
+        return _table(columns, name)
     if isinstance(given, Sequence) and not isinstance(given, str | bytes | bytearray | memoryview):
         kinds = set(map(type, given))
         if not all(issubclass(kind, _WORDS) for kind in kinds):
@@ -44,16 +48,61 @@ def exact_array(given: Any, name: str, depth: int = 0) -> NDArray[Any]:
             given = np.array(given, object)
     if hasattr(given, "toarray"):
         raise InputError(f"{name} holds a sparse matrix; give that alone, or its .toarray()")
-    array = np.asarray(given)
+    array = plain_array(given, name)
     if array.dtype.kind == "O":
         # Such as python-flint's matrices.
         if array.ndim == 0 and not isinstance(given, np.ndarray) and hasattr(given, "tolist"):
             return exact_array(given.tolist(), name, depth + 1)
+        if holds_lists(array):
+            return _rows_of_lists(array, name, depth)
         numbers = (_number(entry, name) for entry in array.flat)
         return np.fromiter(numbers, object, array.size).reshape(array.shape)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} has the dtype {array.dtype}; give integers or real floats")
     return array
+
+
+def holds_lists(column: NDArray[Any]) -> bool:
+    """Whether this is a column with a list or an array in a row, as embeddings are kept."""
+    return column.ndim == 1 and column.dtype.kind == "O" and any(map(_is_list, column))
+
+
+def _is_list(entry: Any) -> bool:
+    return isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0
+
+
+def _rows_of_lists(column: NDArray[Any], name: str, depth: int) -> NDArray[Any]:
+    """A column of equally long lists as a matrix, with a row for each."""
+    rows: list[NDArray[Any]] = []
+    for index, entry in enumerate(column):
+        if not _is_list(entry):
+            raise InputError(f"{name} is ragged: row {index} has no list; fill it in or drop it")
+        rows.append(exact_array(entry, f"row {index} of {name}", depth + 1))
+        if rows[-1].shape != rows[0].shape:
+            raise InputError(
+                f"{name} is ragged: row {index} has {rows[-1].size} number(s) where the first has"
+                f" {rows[0].size}; give every row the same length"
+            )
+    return _joined(rows, name)
+
+
+def _table(columns: Iterable[tuple[Any, Any]], name: str) -> NDArray[Any]:
+    """The matrix of a table: its columns of numbers, or its only column, of lists."""
+    columns = list(columns)
+    if len(columns) > 1:
+        for label, column in columns:
+            if not _is_numeric(column) and holds_lists(np.asarray(column)[:1]):
+                raise InputError(
+                    f"the column {label!r} of {name} holds lists, so it is a matrix by itself;"
+                    " give that column alone"
+                )
+    parts = [exact_array(column, f"the column {label!r} of {name}") for label, column in columns]
+    return parts[0] if len(parts) == 1 and parts[0].ndim > 1 else _joined(parts, name).T
+
+
+def _is_numeric(column: Any) -> bool:
+    """Whether a column's dtype shows, with no conversion, that it holds plain numbers."""
+    return getattr(getattr(column, "dtype", None), "kind", "O") in "biuf"
 
 
 def _columns(given: Any) -> Iterable[tuple[Any, Any]] | None:
@@ -80,7 +129,7 @@ def _would_round(words: Sequence[Any], kinds: set[type]) -> bool:
 
 
 def _joined(parts: list[NDArray[Any]], name: str) -> NDArray[Any]:
-    """Stacked along a new first axis."""
+    """The parts stacked along a new first axis, in a dtype that holds all of their values."""
     if len({part.shape for part in parts}) > 1:
         raise InputError(f"{name} is ragged; give every row the same length")
     kinds = {part.dtype.kind for part in parts}
@@ -95,16 +144,19 @@ def _joined(parts: list[NDArray[Any]], name: str) -> NDArray[Any]:
 
 
 def _number(entry: Any, name: str) -> Number:
+    """One object of an array as a `Number` of the same value."""
     if type(entry) is int or isinstance(entry, FLOATS):
         return entry
     if isinstance(entry, np.ndarray) and entry.ndim == 0:
         return _number(exact_array(entry, name)[()], name)
     if isinstance(entry, Decimal):
-        if entry.is_finite() and entry and entry.adjusted() >= _DIGITS:
-            raise InputError(f"{name} has a number of over {_DIGITS} digits; scale it down")
+        if entry.is_finite() and entry and entry.adjusted() >= _MAX_DIGITS:
+            raise InputError(f"{name} has a number of over {_MAX_DIGITS} digits; scale it down")
         return entry if entry.is_finite() else math.nan
     if isinstance(entry, np.bool_):
         return int(entry)
+    if isinstance(entry, np.generic) and (wider := wider_dtype(entry.dtype)) is not None:
+        return _number(entry.astype(wider), name)
     if not isinstance(entry, np.timedelta64 | np.ndarray):
         try:
             return _foreign_number(entry)
@@ -118,6 +170,7 @@ def _number(entry: Any, name: str) -> Number:
 
 
 def _foreign_number(entry: Any) -> Number:
+    """A number of another package, by whichever protocol it offers. Raises TypeError if none."""
     if hasattr(entry, "numerator") and hasattr(entry, "denominator"):
         return Fraction(operator.index(entry.numerator), operator.index(entry.denominator))
     if hasattr(entry, "as_integer_ratio"):

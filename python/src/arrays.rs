@@ -8,11 +8,13 @@ use sdmm::Entries;
 
 use crate::calls::OrRaise;
 
+/// A matrix that has been copied out of Python.
 #[pyclass(frozen, module = "sdmm._native")]
 pub(crate) struct Matrix(pub sdmm::Matrix);
 
 #[pymethods]
 impl Matrix {
+    /// `flat` has the entries in row-major order: an array, or a list of integers of any length.
     #[new]
     #[pyo3(signature = (rows, cols, flat, is_rounded=false, row_labels=None, column_labels=None))]
     fn new(
@@ -30,6 +32,10 @@ impl Matrix {
             Entries::Integers(copied(array)?)
         } else if let Ok(array) = flat.cast() {
             Entries::Unsigned(copied(array)?)
+        } else if let Ok(array) = flat.cast() {
+            Entries::Floats32(copied(array)?)
+        } else if let Ok(array) = flat.cast() {
+            Entries::Integers8(copied(array)?)
         } else {
             Entries::BigIntegers(flat.extract()?)
         };
@@ -38,27 +44,30 @@ impl Matrix {
         matrix.labelled(row_labels, column_labels).map(Self).or_raise()
     }
 
+    /// Raises if a matrix of this shape is too large, before Python expands one.
     #[staticmethod]
     fn check_size(rows: usize, cols: usize) -> PyResult<()> {
         sdmm::Matrix::check_size(rows, cols).or_raise()
     }
 }
 
-/// Other Python threads may change the array while the job runs.
+/// Copies an array, which other Python threads may change while the job runs.
 fn copied<T: Element + Copy>(array: &Bound<PyArray1<T>>) -> PyResult<Vec<T>> {
     let array = array.try_readonly()?;
-    let (entries, mut copy) = (array.as_slice()?, Vec::new());
+    let entries = array.as_slice()?;
+    let mut copy = Vec::new();
     copy.try_reserve_exact(entries.len()).map_err(|_| PyMemoryError::new_err(()))?;
     copy.extend_from_slice(entries);
     Ok(copy)
 }
 
+/// A product's error bounds, which are worked out for each entry only if Python asks.
 #[pyclass(frozen, module = "sdmm._native")]
 struct Bounds(sdmm::Bounds);
 
 #[pymethods]
 impl Bounds {
-    /// In one row.
+    /// The bound of each entry, in one row.
     fn expanded<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
         let Entries::Floats(bounds) = py.detach(|| self.0.to_matrix().into_entries()) else {
             unreachable!("bounds are floats")
@@ -69,7 +78,8 @@ impl Bounds {
 
 /// The product's entries in one row, its report as JSON, and its bounds.
 pub(crate) fn unpacked(py: Python, product: sdmm::Product) -> PyResult<Py<PyAny>> {
-    let (report, bounds) = (product.to_json(), Bounds(product.error_bounds()));
+    let report = product.to_json();
+    let bounds = Bounds(product.error_bounds());
     (entries(py, product)?, report, bounds).into_py_any(py)
 }
 

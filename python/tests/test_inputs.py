@@ -1,4 +1,5 @@
 import collections
+import ctypes
 import pickle
 import random
 import subprocess
@@ -8,10 +9,13 @@ from decimal import Decimal
 from fractions import Fraction
 
 import flint
+import ml_dtypes
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse
+import xarray as xr
 
 import sdmm
 
@@ -279,3 +283,131 @@ def test_each_entry_has_a_bound_of_its_own():
     norms = np.outer(*[np.linalg.norm(x, axis=0)] * 2)
     assert report.digits >= 7 and (report.error_bounds <= 10.0**-report.digits * norms).all()
     assert np.array_equal(pickle.loads(pickle.dumps(report)).error_bounds, report.error_bounds)
+
+
+class DLPackOnly:
+    """A tensor of another library, which offers nothing but DLPack."""
+
+    def __init__(self, array, device=1):
+        self.array = array
+        self.device = device
+
+    def __dlpack__(self, **options):
+        if self.array.dtype != ml_dtypes.bfloat16:
+            return self.array.__dlpack__(**options)
+        capsule = self.array.view(np.uint16).__dlpack__(**options)
+        # The type's code is 20 bytes into a DLTensor, which a versioned capsule has at 32.
+        name, offset = (
+            (b"dltensor_versioned", 52) if "max_version" in options else (b"dltensor", 20)
+        )
+        pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+        start = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name)
+        ctypes.c_uint8.from_address(start + offset).value = 4
+        return capsule
+
+    def __dlpack_device__(self):
+        return self.device, 0
+
+
+class Tracked(DLPackOnly):
+    """As a PyTorch parameter of bfloat16, which neither NumPy nor DLPack can take as it is."""
+
+    requires_grad = True
+
+    def __array__(self, *_, **__):
+        raise RuntimeError("detach it first")
+
+    def __dlpack__(self, **_):
+        raise BufferError("detach it first")
+
+    def detach(self):
+        return DLPackOnly(self.array)
+
+
+class ArrayOnly:
+    def __init__(self, array):
+        self.array = array
+
+    def __array__(self, *_, **__):
+        return self.array
+
+
+WEIGHTS = np.array([[1.5, -2, 0.25], [3, 0, -0.5]])
+BFLOATS = WEIGHTS.astype(ml_dtypes.bfloat16)
+
+
+@pytest.mark.parametrize(
+    "a",
+    [
+        BFLOATS,
+        list(BFLOATS),
+        [list(row) for row in BFLOATS],
+        np.array([[BFLOATS[0, 0], -2, Fraction(1, 4)], [3, 0, -0.5]], object),
+        WEIGHTS.astype(ml_dtypes.float8_e4m3fn),
+        WEIGHTS.astype(ml_dtypes.float8_e5m2),
+        WEIGHTS.astype(">f4"),
+        DLPackOnly(WEIGHTS),
+        DLPackOnly(np.asfortranarray(BFLOATS)),
+        Tracked(BFLOATS),
+        ArrayOnly(BFLOATS),
+        pd.Series(WEIGHTS.tolist()),
+        pd.Series(list(BFLOATS), ["x", "y"]),
+        pd.DataFrame({"vector": list(WEIGHTS.astype(np.float32))}),
+        pd.Series(list(WEIGHTS)).to_numpy(),
+        pd.Series(WEIGHTS.tolist(), dtype=pd.ArrowDtype(pa.list_(pa.float32()))),
+        pa.array(WEIGHTS.tolist(), pa.list_(pa.float32(), 3)),
+        pa.table({"vector": WEIGHTS.tolist()}),
+        xr.DataArray(WEIGHTS),
+    ],
+)
+def test_weights_and_embeddings_as_they_are_kept(a):
+    x = pd.Series([1, 10, 100], ["p", "q", "r"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert client.matmul(a, x) == pytest.approx([6.5, -47], abs=1e-6)
+        assert client.matmul([1, 10], a) == pytest.approx([31.5, -2, -4.75], abs=1e-6)
+        with client.place(a) as placed:
+            assert placed @ x == pytest.approx([6.5, -47], abs=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.bool_, ml_dtypes.int4])
+def test_narrow_integers_are_placed_exactly(dtype):
+    a = np.array([[1, 0, -7], [0, 5, 1]]).astype(dtype)
+    with client.place(a) as placed:
+        assert np.array_equal(placed @ [1, 10, 100], a.astype(np.int64) @ [1, 10, 100])
+
+
+@pytest.mark.parametrize(
+    ("a", "cause"),
+    [
+        (pd.Series([[1, 2], [3, 4], [5]]), "row 2 has 1 number"),
+        (pd.Series([[1, 2], None]), "row 1 has no list"),
+        (pd.Series([None, [1, 2]]), "row 0 has no list"),
+        (pd.Series([[1, 2], [3, None]]), "row 1 of a"),
+        (pd.DataFrame({"id": ["x"], "vector": [[1, 2]]}), "column 'vector'.*alone"),
+        (DLPackOnly(WEIGHTS, device=2), "CPU"),
+        (xr.Dataset({"v": ("k", [1, 2])}), "Dataset"),
+    ],
+)
+def test_lists_and_tensors_that_are_no_matrix_are_refused_with_their_place(a, cause):
+    with pytest.raises(sdmm.InputError, match=cause):
+        client.matmul(a, [1, 1])
+
+
+def test_coordinates_are_matched_as_xarray_does():
+    a = xr.DataArray([1, 2], {"k": ["x", "y"]})
+    b = xr.DataArray([10, 1], {"k": ["y", "x"]})
+    square = xr.DataArray([[1, 2], [3, 4]], {"k": ["x", "y"]}, ["i", "k"])
+    stack = xr.DataArray(rng.integers(-9, 9, (3, 2, 4)), {"k": ["y", "x"]}, ["s", "k", "j"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert client.matmul(a, b) == a @ b == 21
+        assert client.matmul(a, b.to_pandas()) == 21
+        assert np.array_equal(client.matmul(a, stack), a @ stack)
+        assert np.array_equal(client.matmul(b, pd.Series([[1, 2], [3, 4]], ["x", "y"])), [31, 42])
+        with client.place(square) as placed:
+            assert np.array_equal(placed @ b, square @ b)
+    with pytest.warns(UserWarning, match="by position"):
+        client.matmul(square, square.rename(i="j"))
+    with pytest.warns(UserWarning, match="by position"):
+        client.matmul(a, b.assign_coords(k=["y", "z"]))
