@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 pub use roster::Roster;
 
-use crate::toml_file::{TomlError, TomlFile};
+use crate::toml_file::{TomlError, TomlFile, invisible_name};
 
 const VERSION: u32 = 1;
 
@@ -59,6 +59,9 @@ pub fn read(path: &Path) -> Result<ClusterFile, TomlError> {
             table.finish()?;
             (table.require("address", address)?, certificate)
         };
+        if address.chars().any(|character| invisible_name(character).is_some()) {
+            return Err(file.error_at(&span, "this is not an address"));
+        }
         match (certificate, plaintext) {
             (Some(certificate), false) => pinned.push((address, certificate)),
             (None, true) => addresses.push(address),

@@ -147,7 +147,7 @@ fn first_lookalike(line: &str) -> Option<(usize, String)> {
 }
 
 /// What to call a character that looks like a space, or like nothing.
-fn invisible_name(character: char) -> Option<String> {
+pub(crate) fn invisible_name(character: char) -> Option<String> {
     let name = match character {
         '\u{A0}' => "a no-break space",
         '\u{202F}' => "a narrow no-break space",

@@ -141,8 +141,8 @@ impl ReadOptions {
         Ok(Matrix(file))
     }
 
-    /// Opens a matrix that is to be placed or appended. It is read in bands where its format allows,
-    /// and otherwise whole.
+    /// Opens a matrix that is to be placed or appended. It is read in bands where its format
+    /// allows, and otherwise whole.
     pub(crate) fn open_parts(&self, path: &Path, orientation: Orientation) -> Result<MatrixParts> {
         let is_transposed = orientation == Orientation::Transposed;
         // Each band of columns would decode the whole file, so that is the last resort.

@@ -115,7 +115,8 @@ fn each_entry_has_a_bound_of_its_own() {
     folder.fails(&format!("{gram} --bounds nowhere/e.csv"), 2, "folder does not exist");
     let report = folder.ok(&format!("{gram} --bounds e.csv"));
     assert!(folder.read("e.csv").starts_with(",big,small\nbig,"));
-    let (found, bounds) = (floats(&folder.read("c.csv")), floats(&folder.read("e.csv")));
+    let found = floats(&folder.read("c.csv"));
+    let bounds = floats(&folder.read("e.csv"));
     let exact = [131_519_239_909.3, 37_619.043, 37_619.043, 0.0109];
     assert!((0..4).all(|at| (found[at] - exact[at]).abs() <= bounds[at]));
     assert!(bounds[3] < 1e-10 && report["error_bound"].as_f64().unwrap() >= bounds[0]);
@@ -186,8 +187,15 @@ fn an_array_is_named_on_the_command_line_and_in_a_script() {
     let expect = "do = 'expect'\nequals = [[-7, 8, 257], [-13, 14, 517]]";
     folder.write("s.toml", format!("version = 1\n[[steps]]\n{multiply}\n[[steps]]\n{expect}\n"));
     folder.ok("run s.toml");
-    folder.write("s.toml", format!("version = 1\n[[steps]]\n\u{A0}{multiply}\n"));
+}
+
+#[test]
+fn a_no_break_space_in_a_script_or_a_cluster_file_is_named() {
+    let folder = Folder::new();
+    folder.write("s.toml", "version = 1\n[[steps]]\n\u{A0}do = 'multiply'\n");
     folder.fails("run s.toml", 2, "line 3: column 1 has a no-break space");
+    folder.write("w.toml", "insecure_plaintext = true\nworkers = ['127.0.0.1:1\u{A0}']\n");
+    folder.fails("cluster check w.toml", 2, "no-break space");
 }
 
 #[test]

@@ -15,8 +15,8 @@ const SELINUX_LABEL: &str = "security.selinux";
 /// Linux's limit on an extended attribute.
 const MAX_ATTRIBUTE_BYTES: usize = 1 << 16;
 
-/// Gives `file`, which so far only its owner can open, the owner, group, mode and ACL of the file at
-/// `old_path`. What cannot be kept is made up for by allowing less.
+/// Gives `file`, which so far only its owner can open, the owner, group, mode and ACL of the file
+/// at `old_path`. What cannot be kept is made up for by allowing less.
 pub(super) fn inherit(file: &File, old_path: &Path, old: &Metadata) -> io::Result<()> {
     // Only root may give a file away, but its owner may choose among their own groups.
     let has_group = fchown(file, Some(old.uid()), Some(old.gid()))
@@ -29,7 +29,8 @@ pub(super) fn inherit(file: &File, old_path: &Path, old: &Metadata) -> io::Resul
         // Where the policy forbids this, the policy has chosen the label.
         let _ = set(SELINUX_LABEL, &label);
     }
-    // The folder's default ACL may name users whom the old file kept out. This fails if there is none.
+    // The folder's default ACL may name users whom the old file kept out. This fails if there is
+    // none.
     let _ = fremovexattr(file, POSIX_ACL);
 
     let acl = |name| Some((name, attribute(old_path, name)?));

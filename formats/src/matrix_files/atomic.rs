@@ -16,8 +16,8 @@ const BUFFER_BYTES: usize = 1 << 18;
 /// Lets `fill` write a temporary file beside `path`, then syncs it and renames it to `path`.
 ///
 /// On failure nothing is left and an existing file is untouched. An existing file keeps its
-/// permissions, ACL, owner and group, and a link to one is followed; a new file gets the permissions
-/// that the umask allows.
+/// permissions, ACL, owner and group, and a link to one is followed; a new file gets the
+/// permissions that the umask allows.
 pub fn write_atomically(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,

@@ -33,8 +33,9 @@ enum Stored {
 }
 
 impl BandReader {
-    /// `None` unless the path is a regular file in one of those formats, not packed with gzip, whose
-    /// matrix has two dimensions. Nothing is then taken from it, so it can still be read whole.
+    /// `None` unless the path is a regular file in one of those formats, not packed with gzip,
+    /// whose matrix has two dimensions. Nothing is then taken from it, so it can still be read
+    /// whole.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Option<Self>, FileError> {
         Self::try_open(path, options)
             .map_err(|fault| FileError::new(path, fault).of_side(options.side))

@@ -69,7 +69,8 @@ fn by_name(name: &str) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes())
 }
 
-/// Detects UTF-16 with no byte-order mark. A table is mostly ASCII, so every other byte is mostly zero.
+/// Detects UTF-16 with no byte-order mark. A table is mostly ASCII, so every other byte is mostly
+/// zero.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = bytes[..bytes.len().min(4096)].as_chunks::<2>();
     let is_high_byte = |side: usize| {

@@ -241,7 +241,8 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    /// Adds the advice to give `option` this `value`, if a condition holds that only the user knows.
+    /// Adds the advice to give `option` this `value`, if a condition holds that only the user
+    /// knows.
     pub(super) fn unless(
         self,
         option: &'static str,

@@ -94,8 +94,8 @@ pub(super) fn parse_count(word: &str) -> Option<usize> {
 }
 
 impl Listing {
-    /// Reads the matrix from the `lines` that follow the header, which ends on `header_line` of a file
-    /// of `file_bytes`.
+    /// Reads the matrix from the `lines` that follow the header, which ends on `header_line` of a
+    /// file of `file_bytes`.
     pub fn read<'a>(
         &self,
         lines: impl Iterator<Item = NumberedLine<'a>> + Clone,
@@ -229,7 +229,8 @@ impl Listing {
         })
     }
 
-    /// The dense matrix of the listed `values`. `written` has their positions, if the lines gave those.
+    /// The dense matrix of the listed `values`. `written` has their positions, if the lines gave
+    /// those.
     fn expand(
         &self,
         values: Values,

@@ -22,8 +22,8 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// Which of a file's columns to read. They go by their names in the header or, failing that, by their
-/// numbers in the file, from 1.
+/// Which of a file's columns to read. They go by their names in the header or, failing that, by
+/// their numbers in the file, from 1.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Selection {
     #[default]

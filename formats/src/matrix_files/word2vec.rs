@@ -1,4 +1,5 @@
-//! The text form of word2vec and fastText: a line of sizes, then a word and its vector on each line.
+//! The text form of word2vec and fastText: a line of sizes, then a word and its vector on each
+//! line.
 //!
 //! A word may be anything without a blank in it, such as `"`, `#`, `nan` or `2010`, so none of a
 //! table's rules on quotes, comments and labels apply.

@@ -108,7 +108,8 @@ fn long_doubles_of_other_machines_are_refused() {
 
 #[test]
 fn whole_long_doubles_are_exact() {
-    let (odd, old_memory) = ((1 << 53) + 1, 0x7F12_3456 << 80);
+    let odd = (1 << 53) + 1;
+    let old_memory = 0x7F12_3456 << 80;
     let whole = long_doubles(&[extended(odd, 0) | old_memory, extended(1, 0) | 1 << 79, 0]);
     assert_eq!(accepted(whole).matrix, signed(3, &[odd as i64, -1, 0]));
     let options = ReadOptions { integers_only: true, ..Default::default() };

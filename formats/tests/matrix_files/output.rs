@@ -165,7 +165,8 @@ fn replacing_a_file_keeps_its_links_and_permissions() {
     use std::os::unix::fs::{PermissionsExt, symlink};
 
     let folder = tempfile::tempdir().unwrap();
-    let (path, link) = (folder.path().join("c.csv"), folder.path().join("link.csv"));
+    let path = folder.path().join("c.csv");
+    let link = folder.path().join("link.csv");
     fs::write(&path, "old").unwrap();
     fs::set_permissions(&path, fs::Permissions::from_mode(0o640)).unwrap();
     symlink(&path, &link).unwrap();

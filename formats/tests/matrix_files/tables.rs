@@ -131,7 +131,8 @@ fn each_ambiguity_names_a_flag_that_settles_it() {
     let decimal = |decimal| ReadOptions { decimal, ..auto() };
     let both = ReadOptions { labels: Presence::Yes, ..header(Presence::Yes) };
     let commas = ReadOptions { delimiter: Some(b','), ..auto() };
-    let (point, comma) = (DecimalMark::Point, DecimalMark::Comma);
+    let point = DecimalMark::Point;
+    let comma = DecimalMark::Comma;
     for (text, flag, options, expected) in [
         (",0,1\n0,5,6\n1,7,8", "--header yes --labels yes", both, signed(2, &[5, 6, 7, 8])),
         (
@@ -191,7 +192,8 @@ fn a_header_one_cell_short_means_row_names() {
     for titled in ["A =\n1 2 3\n4 5 6", "Sales, by year\n1,2,3\n4,5,6"] {
         assert_eq!(accepted(titled).matrix, signed(2, &[1, 2, 3, 4, 5, 6]));
     }
-    let (years, header) = ("2020 2021\na 1 2\nb 3 4", Presence::Yes);
+    let years = "2020 2021\na 1 2\nb 3 4";
+    let header = Presence::Yes;
     assert_refused(years, "--header yes");
     let file = read_with(years, &ReadOptions { header, ..Default::default() }).unwrap();
     assert_eq!(file.matrix, signed(2, &[1, 2, 3, 4]));
@@ -252,7 +254,8 @@ fn arbitrary_text_is_read_or_refused_as_bad_input() {
     let mut below = generator(1);
     for _ in 0..3000 {
         let text: String = (0..below(16)).map(|_| pieces[below(pieces.len())]).collect();
-        let (header, labels) = (presences[below(4)], presences[below(4)]);
+        let header = presences[below(4)];
+        let labels = presences[below(4)];
         match read_with(&text, &ReadOptions { header, labels, ..Default::default() }) {
             Ok(file) => {
                 assert!(file.labels.rows.is_none_or(|n| n.len() == file.matrix.rows()), "{text:?}");

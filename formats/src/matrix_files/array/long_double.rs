@@ -9,8 +9,8 @@ use super::floats::power_of_two;
 /// What is added to the exponent before it is stored.
 const BIAS: i32 = 16383;
 const LOW_80_BITS: u128 = (1 << 80) - 1;
-/// How many distinct values of ordinary size show that the layout is x86's. A value in another layout
-/// looks like one about once in 30 times.
+/// How many distinct values of ordinary size show that the layout is x86's. A value in another
+/// layout looks like one about once in 30 times.
 const CONVINCING_VALUES: usize = 8;
 
 /// The 16 bytes of one item, as a little-endian number.
@@ -71,8 +71,8 @@ impl LongDouble {
         self.is_zero() || self.scale() + self.significand().trailing_zeros() as i32 >= 63
     }
 
-    /// Whether it is whole and below 2^64. From there up every value is whole, which says nothing of
-    /// the number it stands for.
+    /// Whether it is whole and below 2^64. From there up every value is whole, which says nothing
+    /// of the number it stands for.
     pub fn is_surely_integer(self) -> bool {
         self.is_whole() && self.scale() < 64
     }
@@ -86,8 +86,8 @@ impl LongDouble {
     }
 }
 
-/// Whether the values are valid for x86, and hard to take for another machine's. The header does not
-/// tell the layout, and NumPy leaves old memory in x86's padding.
+/// Whether the values are valid for x86, and hard to take for another machine's. The header does
+/// not tell the layout, and NumPy leaves old memory in x86's padding.
 pub(super) fn are_surely_x86(items: &[LongDouble]) -> bool {
     if !items.iter().all(|item| item.is_zero() || item.is_normal()) {
         return false;

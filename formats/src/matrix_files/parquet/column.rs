@@ -40,8 +40,8 @@ impl Physical {
 /// What Parquet stores beside each value or null, to say where it belongs.
 #[derive(Default)]
 pub(super) struct Levels {
-    /// The column's greatest level for a value, and less for a null or an empty list. There are none
-    /// if the column can hold neither.
+    /// The column's greatest level for a value, and less for a null or an empty list. There are
+    /// none if the column can hold neither.
     pub definition: Vec<i16>,
     /// Zero where a row starts. There are none unless the column holds lists.
     pub repetition: Vec<i16>,
@@ -60,7 +60,8 @@ pub(super) struct Batch {
     pub levels: Levels,
 }
 
-/// A position in a leaf column. Going on from it is cheap, and going back starts its row group anew.
+/// A position in a leaf column. Going on from it is cheap, and going back starts its row group
+/// anew.
 pub(super) struct ColumnCursor {
     leaf: usize,
     open: Option<OpenChunk>,

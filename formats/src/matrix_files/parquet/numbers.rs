@@ -1,4 +1,5 @@
-//! From the numbers that Parquet stores, in a type for each column, to a matrix's one kind of value.
+//! From the numbers that Parquet stores, in a type for each column, to a matrix's one kind of
+//! value.
 
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Zero};

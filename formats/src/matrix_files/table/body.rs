@@ -225,7 +225,8 @@ impl Body<'_> {
         Ok(false)
     }
 
-    /// Reads a number in any spelling, and settles the decimal mark if it is the first to need that.
+    /// Reads a number in any spelling, and settles the decimal mark if it is the first to need
+    /// that.
     #[inline(never)]
     fn read_other_number(&mut self, cursor: &mut Cursor<'_>, column: usize) -> Result<(), Located> {
         let before = *cursor;

@@ -178,10 +178,10 @@ impl<'a> Cursor<'a> {
         Ok(Some(Cell { text: &inside[..length], quoted: true }))
     }
 
-    /// Whether the quote here, which does not close on its line, is just a character in a word. That
-    /// shows when its line is a whole row as it stands, with numbers in the same columns as the line
-    /// where the quote would close, after `length` bytes. If it would close no cell, either line beside
-    /// its own will do.
+    /// Whether the quote here, which does not close on its line, is just a character in a word.
+    /// That shows when its line is a whole row as it stands, with numbers in the same columns as
+    /// the line where the quote would close, after `length` bytes. If it would close no cell,
+    /// either line beside its own will do.
     fn is_at_stray_quote(&self, length: Option<usize>) -> bool {
         let bytes = self.text.as_bytes();
         let line_start = |end: usize| memrchr2(b'\n', b'\r', &bytes[..end]).map_or(0, |at| at + 1);

@@ -8,7 +8,8 @@ use crate::matrix_files::error::{Fault, Located, Place};
 use crate::matrix_files::format::OutputFormat;
 use crate::matrix_files::options::{DecimalMark, Presence, ReadOptions};
 
-/// The delimiters that are tried. The earlier wins a tie, as it is less likely to occur inside a cell.
+/// The delimiters that are tried. The earlier wins a tie, as it is less likely to occur inside a
+/// cell.
 const CANDIDATES: [u8; 5] = [b'\t', b';', b'|', b',', BLANKS];
 
 /// A cursor at the start of the table, with the delimiter that is given, declared or detected.

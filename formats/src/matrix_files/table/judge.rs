@@ -240,8 +240,8 @@ impl Judge<'_> {
         Ok(header.cells.iter().take(self.width).map(|&cell| label::from_cell(cell)).collect())
     }
 
-    /// Refuses a first row of data that has a word above a column of numbers that is not read, since
-    /// that row may be a header.
+    /// Refuses a first row of data that has a word above a column of numbers that is not read,
+    /// since that row may be a header.
     pub fn check_skipped_names(&self, data: &[Row<'_>], kept: &[usize]) -> Result<(), Located> {
         let is_name = |column: &usize| {
             data[0].kinds.get(*column) == Some(&Kind::Word)

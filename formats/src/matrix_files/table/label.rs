@@ -48,8 +48,8 @@ pub(super) fn from_cell(cell: Cell<'_>) -> String {
     }
 }
 
-/// Whether a spreadsheet would not take the label as text. It ignores guards that are already there,
-/// so that adding one can be undone.
+/// Whether a spreadsheet would not take the label as text. It ignores guards that are already
+/// there, so that adding one can be undone.
 fn needs_guard(label: &str) -> bool {
     let label = label.trim_start_matches(GUARD);
     label.starts_with(char::is_control)

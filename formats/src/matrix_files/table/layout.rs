@@ -28,8 +28,8 @@ pub(super) struct TableLayout {
     pub(super) model_line: usize,
     /// The names of the columns that are read.
     pub(super) header: Option<Vec<String>>,
-    /// How many rows the header has if the first row of data is one of them, where its names suggest
-    /// that.
+    /// How many rows the header has if the first row of data is one of them, where its names
+    /// suggest that.
     pub(super) longer_header: Option<usize>,
     pub(super) doubt: Option<Doubt>,
 }

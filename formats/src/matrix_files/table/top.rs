@@ -17,8 +17,8 @@ pub(super) struct Top {
     naming_rows: usize,
     /// The index of the first row of data. There is one.
     pub first_data: usize,
-    /// How many rows the header has if the first row of data is one of them, where its names suggest
-    /// that.
+    /// How many rows the header has if the first row of data is one of them, where its names
+    /// suggest that.
     pub longer_header: Option<usize>,
     pub doubt: Option<Doubt>,
 }

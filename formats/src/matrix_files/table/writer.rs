@@ -65,7 +65,8 @@ impl TableWriter<'_> {
     }
 }
 
-/// Turns a line such as `1,234` into `1, 234`, since a file with only the first could be one number.
+/// Turns a line such as `1,234` into `1, 234`, since a file with only the first could be one
+/// number.
 fn keep_apart(line: &mut Vec<u8>) {
     let unsigned = line.strip_prefix(b"-").unwrap_or(line);
     if let [high @ .., b',', _, _, _, b'\n'] = unsigned
