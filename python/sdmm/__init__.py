@@ -15,15 +15,18 @@ from ._native import VERSION as __version__
 from ._placed import Placed, load
 from ._schemes import Audit, Plan, Sweep, audit, plan
 from ._store import adopt, available, list_store, precompute, purge, verify
+from ._upkeep import Health, Refill, list_placed, release
 
 __all__ = [
     "Audit",
     "AuditError",
     "Client",
     "Error",
+    "Health",
     "InputError",
     "Placed",
     "Plan",
+    "Refill",
     "Report",
     "StoreError",
     "Sweep",
@@ -32,6 +35,7 @@ __all__ = [
     "adopt",
     "audit",
     "available",
+    "list_placed",
     "list_store",
     "load",
     "matmul",
@@ -39,5 +43,6 @@ __all__ = [
     "plan",
     "precompute",
     "purge",
+    "release",
     "verify",
 ]

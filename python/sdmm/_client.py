@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._bands import source
-from ._errors import InputError
 from ._matmul import Report, product
 from ._options import (
     FileOptions,
@@ -18,10 +15,10 @@ from ._options import (
     Options,
     Path,
     PlaceOptions,
-    file_options,
     lists_keywords,
 )
 from ._placed import Origin, Placed
+from ._rows import source_with
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -81,11 +78,7 @@ class Client:
         rest = dict(changes)
         reading = {name: rest.pop(name) for name in changes if name in FileOptions.__annotations__}
         options = self._with(rest)
-        parts, numbers = source(a, options.numbers)
-        if isinstance(a, str | os.PathLike):
-            parts = a, file_options(reading)
-        elif idle := [name for name, value in reading.items() if value is not None]:
-            raise InputError(f"`{idle[0]}` is for reading a file, and a is not a path; remove it")
+        parts, numbers = source_with(a, options.numbers, reading)
         with options.native(numbers) as job:
             native = _native.Placed.place(self._native, job, parts)
         return Placed(native, options.numbers, Origin.PLACED)

@@ -262,7 +262,13 @@ class Options:
         of_scheme = SchemeOptions.__annotations__
         scheme = native_scheme({name: given[name] for name in given if name in of_scheme})
         self._scheme: _native.Scheme = scheme if outer is None else scheme.within(outer._scheme)
-        self._job = {name: value for name, value in converted.items() if name not in of_scheme}
+        store = None if outer is None or "store" in converted else outer._job.get("store")
+        if isinstance(store, list) and os.path.isdir(bytes(store)):
+            # The client's store may be all that says what T is.
+            self._scheme = self._scheme.at_colluders_of(os.fsdecode(bytes(store)))
+        self._job: dict[str, Any] = {
+            name: value for name, value in converted.items() if name not in of_scheme
+        }
         self._cluster: Path | ManagedCluster | None = given.get("cluster")
         self._last: tuple[object, _native.Job] | None = None
         self.numbers: str = str(converted.get("numbers", "auto"))

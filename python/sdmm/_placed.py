@@ -19,7 +19,9 @@ from . import _native
 from ._arrays import as_operand, labels
 from ._errors import Error, InputError, WorkerError
 from ._matmul import Report, received, shaped, warn
-from ._options import JobOptions, Options, Path, lists_keywords, whole
+from ._options import FileOptions, JobOptions, Options, Path, lists_keywords, whole
+from ._rows import as_rows, labelled, row_numbers, source_with
+from ._upkeep import Health, Refill
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -57,23 +59,22 @@ def _release_quietly(native: _native.Placed, process: int) -> None:
             native.release()
 
 
-def _is_plain_vector(given: Any, length: int) -> bool:
-    """Whether an operand needs no converting, which can be much of a small product's cost."""
-    return (
-        type(given) is np.ndarray
-        and given.shape == (length,)
-        and given.dtype == np.float64
-        and given.flags.c_contiguous
-        and given.flags.aligned
-    )
+def _is_float_vector(given: Any) -> bool:
+    """Whether an operand can skip the general conversion, which is much of a query's fixed cost."""
+    return type(given) is np.ndarray and given.ndim == 1 and given.dtype.char in "dfe"
+
+
+def _warn_of(messages: list[str]) -> None:
+    for message in messages:
+        warn(message)
 
 
 class Placed:
     """A matrix that the workers hold in shares, from `place` or `load`.
 
     It takes `@` on both sides, `np.dot`, `np.matmul` and `.T`, and `as_operator` gives it to SciPy.
-    Leaving a `with` block releases it, unless it is from `load`. `details` has the keys of
-    `sdmm place --json`.
+    Leaving a `with` block releases it, unless it is from `load`. Its attributes follow every
+    change, also those that another process makes through the same handle.
     """
 
     ndim = 2
@@ -82,14 +83,10 @@ class Placed:
         self._native = native
         self._transposed = native.transposed()
         self._numbers = numbers
+        self._numbers_of_floats = "decimal" if numbers == "auto" else numbers
         self._origin = origin
         self._shares = _Shares(native, origin)
-        self.dtype: np.dtype[Any] = np.dtype(np.float64 if native.is_decimal() else np.int64)
-        self.details: dict[str, Any] = json.loads(native.json())
-        self.workers: int = self.details["workers"]
-        self.colluders: int = self.details["T"]
-        for message in native.warnings():
-            warn(message)
+        _warn_of(native.warnings())
 
     @classmethod
     @lists_keywords(JobOptions)
@@ -106,6 +103,31 @@ class Placed:
     @property
     def shape(self) -> tuple[int, int]:
         return self._native.shape()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64 if self._native.is_decimal() else np.int64)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The keys of `sdmm place --json`."""
+        details: dict[str, Any] = json.loads(self._native.json())
+        return details
+
+    @property
+    def workers(self) -> int:
+        """How many shares there are, spares included."""
+        return int(self.details["workers"])
+
+    @property
+    def colluders(self) -> int:
+        """T: how many workers may pool what they hold."""
+        return int(self.details["T"])
+
+    @property
+    def id(self) -> str:
+        """What `list_placed` and `sdmm.release` know it by. `reshare` gives it a new one."""
+        return self._native.id()
 
     @property
     def T(self) -> Placed:
@@ -191,13 +213,17 @@ class Placed:
         if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse._"):
             return np.empty((), object)
         raise _NotAnArray(
-            "a placed matrix is not an array, since the workers hold its entries; multiply by it"
-            " with `@`. pandas cannot do so from the left: for `frame @ placed`, write"
-            " `(placed.T @ frame.T).T`"
+            "a placed matrix is not an array, since the workers hold its entries; `fetch` them, or"
+            " multiply by it with `@`. pandas cannot do so from the left: for `frame @ placed`,"
+            " write `(placed.T @ frame.T).T`"
         )
 
     def _times(self, native: _native.Placed, given: Any, *, on_left: bool) -> NDArray[Any]:
         """The product of one side of the shares with `given`, which stands `on_left` or right."""
+        if _is_float_vector(given) and len(given) == native.cols() > 0:
+            vector = _native.Matrix(len(given), 1, given.astype(np.float64))
+            messages, entries = native.multiply(vector, self._numbers_of_floats, False)
+            return shaped(entries, (-1,), messages)
         operand, numbers, shape, axis = self._arranged(native, given, on_left=on_left)
         if operand is None:
             result = np.zeros(shape, np.float64 if numbers == "decimal" else self.dtype)
@@ -214,9 +240,6 @@ class Placed:
         Also its kind of number, the product's shape, and the axis that its first one belongs on.
         """
         rows, inner = native.shape()
-        if _is_plain_vector(given, inner):
-            numbers = "decimal" if self._numbers == "auto" else self._numbers
-            return _native.Matrix(inner, 1, given), numbers, (rows,), 0
         operand = as_operand(given, "the operand", self._numbers)
         array = operand.array
         axis = array.ndim - (1 if on_left or array.ndim == 1 else 2)
@@ -226,12 +249,12 @@ class Placed:
                 f"the shapes do not match: {shapes[0]} @ {shapes[1]}; the left needs as many"
                 " columns as the right has rows"
             )
-        is_float = array.dtype.kind == "f"
-        numbers = "decimal" if self._numbers == "auto" and is_float else self._numbers
+        numbers = self._numbers_of_floats if array.dtype.kind == "f" else self._numbers
         lines = np.moveaxis(array, axis, 0) if axis else array
-        shape = (rows, *lines.shape[1:])
         if array.size == 0:
-            return None, numbers, shape, axis
+            return None, numbers, (rows, *lines.shape[1:]), axis
+        # Another process may change the number of rows before the product runs.
+        shape = (-1, *lines.shape[1:])
         return operand.native(lines.reshape(inner, -1), labels(given, axis)), numbers, shape, axis
 
     def precompute(self, count: int = 1, *, columns: int = 1) -> list[str]:
@@ -241,13 +264,76 @@ class Placed:
         """
         return self._native.precompute(whole("columns", columns), whole("count", count))
 
+    def refill(self, count: int = 1, *, columns: int = 1) -> Refill:
+        """Keeps `count` such bundles in the store, in the background, while the result is kept.
+
+        It follows the matrix through `append` and `reshare`, which destroy earlier bundles.
+        """
+        return Refill(self._native.refill(whole("columns", columns), whole("count", count)))
+
+    def check(self) -> Health:
+        """Tests every share and renews its lease. Faults are in the result, and raise nothing."""
+        text, report, passed = self._native.check()
+        found = json.loads(report)
+        _warn_of(found["warnings"])
+        spares = found["spare_for_products"], found["spare_for_data"]
+        return Health(passed, found["faulty_workers"], *spares, found, text)
+
+    @overload
+    def fetch(self) -> Any: ...
+    @overload
+    def fetch(self, output: Path) -> None: ...
+    def fetch(self, output: Path | None = None) -> Any:
+        """The matrix itself, from any K + T good shares: a data frame if it has labels.
+
+        Integers are exact, and decimals are as they were rounded when placed. With `output` it is
+        written to that file in bands instead, and may be larger than memory.
+        """
+        if output is not None:
+            return _warn_of(self._native.fetch_to(output))
+        messages, entries, shape, names = self._native.fetch()
+        return labelled(shaped(entries, shape, messages), *names)
+
+    @lists_keywords(JobOptions)
+    def reshare(self, **options: Unpack[JobOptions]) -> None:
+        """Makes new shares under new masks from the old ones alone, and frees those.
+
+        That repairs lost shares, refreshes any that may have been read, and erases deleted rows.
+        The options say what is to change, such as the `cluster` or `colluders`. T, the spares and
+        the field stay unless they are given.
+        """
+        if options.get("transcript") is not None:
+            raise InputError("`transcript` is for products; give it to `place` or `load`")
+        with Options(options).native() as target:
+            _warn_of(self._native.reshare(target))
+
+    @lists_keywords(FileOptions)
+    def append(self, rows: ArrayLike | Path, **reading: Unpack[FileOptions]) -> None:
+        """Adds rows below the others, in place, and sends only those. A vector is one row.
+
+        It takes what `place` takes. If both have labelled columns, they are matched by label.
+        Rows that the field has no room for are refused, and change nothing.
+        """
+        rows = as_rows(rows)
+        if getattr(rows, "shape", None) != (0, self.shape[1]):
+            _warn_of(self._native.append(source_with(rows, self._numbers, reading)[0]))
+
+    def delete(self, indices: ArrayLike | slice) -> None:
+        """Deletes rows in place, as `numpy.delete(a, indices, axis=0)` would.
+
+        Workers keep their shares of those rows until `reshare`.
+        """
+        _warn_of(self._native.delete(row_numbers(indices, self.shape[0])))
+
     def save(self, path: Path) -> None:
         """Writes a handle, for `load` or the command line. It is secret.
 
         It opens as the matrix that was placed, never as its transpose.
         """
+        known = len(self._native.warnings())
         self._native.save(path)
         self._shares.when_forgotten.detach()
+        _warn_of(self._native.warnings()[known:])
 
     def release(self) -> None:
         """Frees the shares, and destroys any stored masks."""

@@ -80,12 +80,12 @@ impl Bounds {
 pub(crate) fn unpacked(py: Python, product: sdmm::Product) -> PyResult<Py<PyAny>> {
     let report = product.to_json();
     let bounds = Bounds(product.error_bounds());
-    (entries(py, product)?, report, bounds).into_py_any(py)
+    (entries(py, product.into_matrix())?, report, bounds).into_py_any(py)
 }
 
-/// The product's entries in one row.
-pub(crate) fn entries(py: Python, product: sdmm::Product) -> PyResult<Py<PyAny>> {
-    match product.into_matrix().into_entries() {
+/// A matrix's entries in one row. An array takes them over with no copy.
+pub(crate) fn entries(py: Python, matrix: sdmm::Matrix) -> PyResult<Py<PyAny>> {
+    match matrix.into_entries() {
         Entries::Integers(values) => values.into_pyarray(py).into_py_any(py),
         Entries::Unsigned(values) => values.into_pyarray(py).into_py_any(py),
         Entries::Floats(values) => values.into_pyarray(py).into_py_any(py),

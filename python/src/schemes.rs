@@ -71,6 +71,11 @@ impl Scheme {
         options.scheme(self.0.clone()).map(Self).or_raise()
     }
 
+    /// This scheme, at the T that a store was dealt for unless it has one from elsewhere.
+    fn at_colluders_of(&self, py: Python, store: PathBuf) -> PyResult<Self> {
+        py.detach(|| self.0.clone().adding_to(&sdmm::Store::open(store)?)).map(Self).or_raise()
+    }
+
     /// This scheme for one call of a client, whose own scheme is `outer`.
     fn within(&self, outer: &Self) -> Self {
         Self(self.0.clone().within(&outer.0))

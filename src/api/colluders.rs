@@ -85,8 +85,9 @@ impl Scheme {
         self
     }
 
-    /// Records what this store was dealt for, in a scheme that is to add to it.
-    pub(crate) fn adding_to(self, store: &Store) -> Result<Self> {
+    /// Records what this store was dealt for, in a scheme that is to add to it or to do without it.
+    #[doc(hidden)]
+    pub fn adding_to(self, store: &Store) -> Result<Self> {
         let highest = sdmm_runtime::highest_colluders_dealt(&store.0)?;
         Ok(highest.into_iter().fold(self, Self::after_dealing_for))
     }

@@ -188,6 +188,16 @@ impl Matrix {
         Ok(Self(MatrixFile { labels: Labels { rows, cols }, is_vector: false, ..self.0 }))
     }
 
+    /// The names of its rows, if it has any.
+    pub fn row_labels(&self) -> Option<&[String]> {
+        self.0.labels.rows.as_deref()
+    }
+
+    /// The names of its columns, if it has any.
+    pub fn column_labels(&self) -> Option<&[String]> {
+        self.0.labels.cols.as_deref()
+    }
+
     /// [`Matrix::new`] for 64-bit integers.
     pub fn from_integers(rows: usize, cols: usize, entries: Vec<i64>) -> Result<Self> {
         Self::new(rows, cols, Entries::Integers(entries))

@@ -30,6 +30,17 @@ pub(super) fn source_in(parts: MatrixParts) -> Source {
     source
 }
 
+/// A matrix that a caller gives in parts, as something to place or to append.
+pub(super) fn source_from(
+    (rows, cols): (usize, usize),
+    mut read: impl FnMut(Range<usize>, Range<usize>) -> Option<Matrix> + Send + 'static,
+) -> Source {
+    let read = Box::new(move |rows, cols| {
+        read(rows, cols).map(|part| part.0.matrix).ok_or(sdmm_runtime::Error::Interrupted)
+    });
+    Source::in_parts(rows, cols, read)
+}
+
 /// Opens a matrix file for a job. Also returns what was skipped or assumed in it.
 pub(super) fn open_file(
     job: &Job,
@@ -73,13 +84,10 @@ impl Client {
     pub fn place_parts(
         &self,
         job: &Job,
-        (rows, cols): (usize, usize),
-        mut read: impl FnMut(Range<usize>, Range<usize>) -> Option<Matrix> + Send + 'static,
+        size: (usize, usize),
+        read: impl FnMut(Range<usize>, Range<usize>) -> Option<Matrix> + Send + 'static,
     ) -> Result<Placed> {
-        let read = Box::new(move |rows, cols| {
-            read(rows, cols).map(|part| part.0.matrix).ok_or(sdmm_runtime::Error::Interrupted)
-        });
-        self.place_source(job, Source::in_parts(rows, cols, read), None, vec![])
+        self.place_source(job, source_from(size, read), None, vec![])
     }
 
     /// Places the matrix that `open` gives, and writes its handle before the workers keep anything,

@@ -1,6 +1,7 @@
 //! Looking after a placed matrix: checking it, getting it back, sharing it again, and changing its rows.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -13,7 +14,7 @@ use sdmm_runtime::{FaultyWorker, Traffic};
 use serde_json::Value;
 
 use super::matrix::Placed;
-use super::placing::{open_file, source_in, source_of};
+use super::placing::{open_file, source_from, source_in, source_of};
 use crate::api::cautions::Work;
 use crate::api::matrix::order_of;
 use crate::api::reading::MatrixParts;
@@ -265,6 +266,17 @@ impl Placed {
     ) -> Result<PlacedReport> {
         let (parts, notes) = open_file(&self.job, path.as_ref(), reading)?;
         self.append_source(source_in(parts), notes)
+    }
+
+    /// [`Placed::append`] for rows that are read as [`Client::place_parts`] reads them.
+    ///
+    /// [`Client::place_parts`]: crate::Client::place_parts
+    pub fn append_parts(
+        &self,
+        size: (usize, usize),
+        read: impl FnMut(Range<usize>, Range<usize>) -> Option<Matrix> + Send + 'static,
+    ) -> Result<PlacedReport> {
+        self.append_source(source_from(size, read), vec![])
     }
 
     /// [`Placed::append`] for a file that is open.
