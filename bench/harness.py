@@ -10,13 +10,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 Timer = Callable[[], float]
+
+PEER_PACKAGES = {
+    "mpc": ["spu==0.9.5", "mpyc==0.11", "gmpy2"],
+    "ckks": ["tenseal==0.3.18", "numpy"],
+}
+"""Peers that get an environment of their own: spu, for one, holds NumPy back to an old version."""
 
 
 @dataclass
@@ -35,9 +41,22 @@ class Cluster:
     file: Path
     """The first user's cluster file."""
 
-    def largest_resident_bytes(self) -> int:
+    def resident_bytes(self) -> list[int]:
+        """The memory that each worker holds now."""
         pages = (int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in self.pids)
-        return max(pages) * os.sysconf("SC_PAGE_SIZE")
+        return [count * os.sysconf("SC_PAGE_SIZE") for count in pages]
+
+    def cpu_seconds_of(self, work: Callable[[], object], repeats: int) -> float:
+        """The mean CPU time that one call costs all the workers together, user and system."""
+
+        def used() -> float:
+            # Linux's id for a process's CPU clock, which `clock_getcpuclockid` would give.
+            return sum(time.clock_gettime(~pid << 3 | 2) for pid in self.pids)
+
+        before = used()
+        for _ in range(repeats):
+            work()
+        return (used() - before) / repeats
 
     @contextmanager
     def frozen(self, worker: int) -> Iterator[None]:
@@ -85,8 +104,8 @@ def best_in_turns(timers: Sequence[Timer], rounds: int) -> list[float]:
     return [min(column) for column in zip(*figures, strict=True)]
 
 
-def check_close(actual: Any, expected: Any) -> None:
-    if not np.linalg.norm(actual - expected) <= 1e-4 * np.linalg.norm(expected):
+def check_close(actual: Any, expected: Any, tolerance: float = 1e-4) -> None:
+    if not np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected):
         raise RuntimeError("the product is wrong")
 
 
@@ -99,6 +118,27 @@ class Bench:
     command: str
     toy: bool
     """Only to see that the section runs."""
+    other_command: str | None = None
+    """Another build, such as the last release, for the sections that measure two side by side."""
+
+    def other(self) -> Bench:
+        """A bench for the other build, with a folder of its own."""
+        assert self.other_command
+        (self.folder / "other").mkdir(exist_ok=True)
+        return replace(self, folder=self.folder / "other", command=self.other_command)
+
+    def version(self) -> str:
+        """The command's name and version."""
+        return subprocess.check_output([self.command, "--version"], text=True).strip()
+
+    def python(self, environment: str) -> Path:
+        """The interpreter of one of `PEER_PACKAGES`' environments, installed if need be."""
+        python = self.home / environment / "bin/python"
+        if not python.exists():
+            subprocess.run([sys.executable, "-m", "venv", self.home / environment], check=True)
+        install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        subprocess.run([python, *install, *PEER_PACKAGES[environment]], check=True)
+        return python
 
     def size(self, n: int) -> int:
         return max(n // 16, 2) if self.toy else n
@@ -136,7 +176,7 @@ class Bench:
     @contextmanager
     def peer(self, *arguments: object, threads: int = 1, environment: str = "") -> Iterator[Timer]:
         """Starts one of `peers.py`, and gives a timer of its product."""
-        python = self.home / environment / "bin/python" if environment else sys.executable
+        python = self.python(environment) if environment else sys.executable
         with subprocess.Popen(
             [python, Path(__file__).with_name("peers.py"), *map(str, arguments)],
             stdin=subprocess.PIPE,
@@ -177,6 +217,8 @@ class Bench:
     @contextmanager
     def cluster(self, size: int, users: int = 1, options: str = "") -> Iterator[Cluster]:
         """Starts TLS workers, and stops them afterwards."""
+        for earlier_key in [*self.folder.glob("*.key"), *self.folder.glob("*.crt")]:
+            earlier_key.unlink()
         workers = [f"worker{number}" for number in range(size)]
         admitted = [f"user{number}" for number in range(users)]
         for role, names in [("user", admitted), ("worker", workers)]:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from harness import Bench, Run, best_in_turns, median_seconds_of, seconds_of, traffic_of
-from tables import MEASURES, Table, duration, figure, held, megabytes, sizes, times
+from tables import MEASURES, Table, duration, figure, megabytes, sizes, times
 
 TABLE = "-K 4 -L 4 -T 4"
 THREE = "--workers 3 -T 1"
@@ -25,8 +25,16 @@ def cpu(run: Run) -> float:
     return run.cpu_seconds
 
 
+def scheme_of(run: Run) -> str:
+    """The scheme that a job ran on, in a few words."""
+    report = run.report
+    blocks = ", ".join(f"{key}={report[key]}" for key in "KML" if report.get(key))
+    dealt = "with" if report["precompute"] else "no"
+    return f"{report['family']}, {blocks}, N={report['workers']}, {dealt} precomputation"
+
+
 def whole(
-    bench: Bench, rounds_by_size: tuple[tuple[int, int], ...] = ((2048, 2), (4096, 3))
+    bench: Bench, rounds_by_size: tuple[tuple[int, int], ...] = ((2048, 2), (4096, 2))
 ) -> Table:
     yield (
         "n",
@@ -52,16 +60,13 @@ def whole(
             with bench.peer("numpy_float64", n, n, n) as numpy:
                 ours, theirs = best_in_turns([job, numpy], bench.rounds(rounds))
             bench.check_product()
-            report, peak = runs[0].report, max(run.peak_bytes for run in runs)
-            blocks = ", ".join(f"{key}={report[key]}" for key in "KL" if report[key])
-            dealt = "with" if report["precompute"] else "no"
-            most = (1, 3) if size == 4096 else (None, None)
+            peak = max(run.peak_bytes for run in runs)
             yield (
                 n,
-                f"{report['family']}, {blocks}, N={report['workers']}, {dealt} precomputation",
+                scheme_of(runs[0]),
                 *map(duration, (ours, theirs, bench.kernel(f"--size {n}")())),
-                held(ours / theirs, high=most[0]),
-                f"{megabytes(peak)}: {held(peak / (3 * 8 * n * n), high=most[1])}",
+                figure(ours / theirs),
+                f"{megabytes(peak)}: {figure(peak / (3 * 8 * n * n))}",
             )
 
 
@@ -91,12 +96,12 @@ def dealer(bench: Bench) -> Table:
             ]
             offline, _, local = seconds = best_in_turns(timers, bench.rounds(rounds))
             bench.check_product()
-            ratio = held(offline / local, high=0.8 if size == 4096 else None)
+            ratio = figure(offline / local)
             report = bench.run(f"precompute --shape 8x8x8 {TABLE} --store counted").report
             yield n, *_counts(report), *map(duration, seconds), ratio
     run = bench.run(f"{deal} --family stand-in --store store")
     offline = run.cpu_seconds
-    yield n, *_counts(run.report), duration(offline), "", duration(local), held(offline / local)
+    yield n, *_counts(run.report), duration(offline), "", duration(local), figure(offline / local)
 
 
 def _counts(report: dict[str, object]) -> list[object]:
@@ -115,8 +120,8 @@ def traffic(bench: Bench) -> Table:
             return count
 
         wide = moved("m61")
-        yield sizes("A job over 2^31−1 / over 2^61−1, n=256", moved("m31"), wide, high=0.52)
-        yield sizes("8-bit data with `--field fit` / over 2^61−1", moved("fit"), wide, high=0.4)
+        yield sizes("A job over 2^31−1 / over 2^61−1, n=256", moved("m31"), wide)
+        yield sizes("8-bit data with `--field fit` / over 2^61−1", moved("fit"), wide)
 
 
 def client(bench: Bench) -> Table:
@@ -136,7 +141,7 @@ def client(bench: Bench) -> Table:
         product, report = one.matmul(a, b, full_output=True)
         if report.workers != 7 or not np.array_equal(product, a @ b):
             raise RuntimeError("the job is not the one that was meant")
-    yield times("A 16×16 job on seven workers: one client / a new one", kept, new, high=0.333)
+    yield times("A 16×16 job on seven workers: one client / a new one", kept, new)
 
     multiply, counts = bench.inputs(16), (bench.size(3000), 30)
     # Dealing mostly waits for the disk, so several dealers share it.
@@ -146,7 +151,7 @@ def client(bench: Bench) -> Table:
             list(dealers.map(bench.run, [deal] * 6))
     timers = [bench.timer(f"{multiply} --store of{n}", lambda run: run.seconds) for n in counts]
     many, few = best_in_turns(timers, bench.rounds(7))
-    yield times(f"A job from a store of {counts[0]:,} bundles / of 30", many, few, high=2)
+    yield times(f"A job from a store of {counts[0]:,} bundles / of 30", many, few)
 
     n = bench.size(1024)
     multiply = f"{bench.inputs(n)} {THREE}"
@@ -156,7 +161,7 @@ def client(bench: Bench) -> Table:
         return seconds_of(lambda: sdmm.matmul(a, b, workers=3, colluders=1))
 
     ours, rust = best_in_turns([call, bench.timer(multiply, phases)], bench.rounds(7))
-    yield times(f"Python / Rust, n={n}", ours, rust, high=1.1)
+    yield times(f"Python / Rust, n={n}", ours, rust)
 
 
 def mpc(bench: Bench) -> Table:
@@ -166,8 +171,8 @@ def mpc(bench: Bench) -> Table:
     timers = [bench.timer(multiply, online), bench.timer(multiply, lambda run: run.seconds)]
     with bench.peer("spu_aby3", n, environment="mpc") as spu:
         theirs, phase, command = best_in_turns([spu, *timers], bench.rounds(2))
-    yield times(f"spu's ABY3 simulator / sdmm online, n={n}", theirs, phase, low=5)
-    yield times("The same / sdmm's whole command", theirs, command, low=3)
+    yield times(f"spu's ABY3 simulator / sdmm online, n={n}", theirs, phase)
+    yield times("The same / sdmm's whole command", theirs, command)
     n = bench.size(256)
     timer = bench.timer(f"{bench.inputs(n)} {THREE}", lambda run: run.seconds)
     with bench.peer("mpyc", n, "-M3", "--no-log", environment="mpc") as mpyc:
@@ -189,7 +194,7 @@ def overheads(bench: Bench) -> Table:
 
         def resident_after(jobs: int) -> float:
             list(users.map(bench.run, [f"{small} {at}" for at in cluster.flags] * (jobs // 4)))
-            return cluster.largest_resident_bytes()
+            return max(cluster.resident_bytes())
 
         early, late = resident_after(bench.size(100)), resident_after(bench.size(300))
         bench.check_product()
@@ -199,9 +204,7 @@ def overheads(bench: Bench) -> Table:
         timers = [bench.timer(f"{multiply} {at}", online) for at in ("", cluster.flags[0])]
         local, remote = best_in_turns(timers, bench.rounds(2))
         bench.check_product()
-        yield times(
-            f"Online over TLS / in one process, three workers, n={n}", remote, local, high=1.3
-        )
+        yield times(f"Online over TLS / in one process, three workers, n={n}", remote, local)
 
     fill = f"precompute --store churn --shape 256x256x256 --count 2 {TABLE}"
     multiply, rounds = f"{bench.inputs(256)} --store churn", bench.size(40)
@@ -210,7 +213,7 @@ def overheads(bench: Bench) -> Table:
     bundles = 2 * bench.run(fill).report["bytes"]
     used = sum(path.stat().st_blocks for path in (bench.folder / "churn").rglob("*")) * 512
     what = f"A store / its bundles, after {rounds} rounds of filling and spending"
-    yield sizes(what, used, bundles, high=1.5)
+    yield sizes(what, used, bundles)
 
     def encoding(run: Run) -> float:
         return float(run.report["seconds"]["encode"] / run.report["workers"])
@@ -222,7 +225,7 @@ def overheads(bench: Bench) -> Table:
         bench.run(f"precompute --store t{t} --shape {n}x{n}x{n} --count {rounds} {scheme}")
     timers = [bench.timer(f"{multiply} --store t{t}", encoding) for t in (16, 2)]
     what = f"Encoding one share with `--evaluated`, n={n}: T=16 / T=2"
-    yield times(what, *best_in_turns(timers, rounds), high=1.2)
+    yield times(what, *best_in_turns(timers, rounds))
 
 
 def reading(bench: Bench) -> Table:

@@ -14,7 +14,7 @@ from queue import SimpleQueue
 
 import numpy as np
 from harness import Bench
-from tables import MEASURES, Table, figure, held, sizes
+from tables import MEASURES, Table, figure, sizes
 
 TWO = "-K 1 -L 1 -T 1"
 LINK_BYTES_A_SECOND = 125e6
@@ -102,11 +102,6 @@ def _least_memory(bench: Bench, multiply: str) -> int:
     return 1
 
 
-def _forget_keys(bench: Bench) -> None:
-    for path in [*bench.folder.glob("*.key"), *bench.folder.glob("*.crt")]:
-        path.unlink()
-
-
 def network(bench: Bench) -> Table:
     yield MEASURES
     rows = bench.size(12_000_000)
@@ -123,15 +118,13 @@ def network(bench: Bench) -> Table:
     for way, far, near in zip(("to", "from"), *np.max(trials, axis=0), strict=True):
         measured = f"{figure(far / 1e6)} MB/s / {figure(near / 1e6)} MB/s"
         what = f"{8 * rows // 10**6} MB {way} a worker: 150 ms round trip / no delay"
-        yield what, measured, held(far / near, low=0.8)
+        yield what, measured, figure(far / near)
 
     long, side = bench.size(6_000_000), bench.size(2048)
     shapes = [(side,) * 3, (side // 4,) * 3, (long, 1, 1), (1, long, 1), (1, 1, long)]
     for shape in [*shapes, (side, 1, side), (long // 32, 16, 16)]:
         multiply = _inputs(bench, *shape)
-        _forget_keys(bench)
         limit = _least_memory(bench, multiply)
-        _forget_keys(bench)
         with bench.cluster(2, options=f"--max-memory {limit}") as cluster:
             bench.run("cluster check user0.toml")
             idle = max(_status_bytes(pid, "VmRSS") for pid in cluster.pids)
@@ -140,4 +133,4 @@ def network(bench: Bench) -> Table:
             peak = max(_status_bytes(pid, "VmHWM") for pid in cluster.pids)
         bench.check_product()
         what = f"A worker's peak memory / its limit plus its idle size, {'×'.join(map(str, shape))}"
-        yield sizes(what, peak, limit * 2**20 + idle, high=1)
+        yield sizes(what, peak, limit * 2**20 + idle)

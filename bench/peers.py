@@ -22,6 +22,13 @@ def numpy_float64(m: int, n: int, p: int, transposed: int = 0) -> Timer:
     return lambda: median_seconds_of(lambda: a @ b, repeats)
 
 
+def numpy_float32() -> Timer:
+    """The matrix in the file that the command line names, times one of its rows."""
+    a = np.load(sys.argv[2])
+    x = a[0].copy()
+    return lambda: median_seconds_of(lambda: a @ x, 3)
+
+
 def numpy_loadtxt() -> Timer:
     return lambda: seconds_of(lambda: np.loadtxt(sys.argv[2], delimiter=","))
 

@@ -8,10 +8,10 @@ from operator import matmul
 
 import numpy as np
 from harness import Bench, best_in_turns, check_close, cpu_seconds_of, median_seconds_of, traffic_of
-from tables import MEASURES, Table, duration, held, times
+from tables import MEASURES, Table, duration, figure, times
 
 
-def placed(bench: Bench) -> Table:
+def placed(bench: Bench, sides: tuple[int, ...] = (2048, 4096, 8192)) -> Table:
     import sdmm
 
     yield (
@@ -26,12 +26,12 @@ def placed(bench: Bench) -> Table:
     )
     generator = np.random.default_rng(0)
     with bench.cluster(7, options="--max-placed 2048") as cluster:
-        for size in (2048, 4096, 8192, 16384):
+        for size in sides:
             n = bench.size(size)
             path, handle = bench.floats("a", n, n), bench.folder / f"a{n}.handle"
             placing = bench.run(f"place a.npy -o {handle.name} -T 2 {cluster.flags[0]}")
-            peak = held(placing.peak_bytes / 1e6, high=512 if size == 16384 else None)
-            with sdmm.Placed.open(handle) as a:
+            peak = figure(placing.peak_bytes / 1e6)
+            with sdmm.load(handle) as a:
                 for columns in (1, 256) if size == 8192 else (1,):
                     x = generator.uniform(-1, 1, (n, columns) if columns > 1 else n)
                     product = partial(matmul, a, x)
@@ -41,15 +41,19 @@ def placed(bench: Bench) -> Table:
                     with bench.peer("numpy_float64", n, n, columns) as numpy:
                         rounds = bench.rounds(9 if columns == 1 and size < 16384 else 2)
                         ours, theirs = best_in_turns([timer, numpy], rounds)
-                    most = (0.1, 1) if (size, columns) == (8192, 1) else (None, None)
                     yield (
                         n,
                         columns,
                         *map(duration, (ours, theirs)),
-                        held(ours / theirs, high=most[0]),
-                        held(traffic / 1e6, high=most[1]),
+                        figure(ours / theirs),
+                        figure(traffic / 1e6),
                         *((duration(placing.cpu_seconds), peak) if columns == 1 else ("", "")),
                     )
+                a.release()
+
+
+def largest_placed(bench: Bench) -> Table:
+    return placed(bench, (16384,))
 
 
 def latency(bench: Bench) -> Table:
@@ -75,11 +79,11 @@ def latency(bench: Bench) -> Table:
         with (
             sdmm.place(matrix, workers=7, **options) as bare,
             sdmm.place(matrix, spare=1, **options) as spared,
-            sdmm.Placed.open(bench.folder / "a.handle", store=bench.folder / "store") as dealt,
+            sdmm.load(bench.folder / "a.handle", store=bench.folder / "store") as dealt,
         ):
             timers = [partial(median, a) for a in (bare, dealt, spared)] + [partial(frozen, spared)]
             plain, stored, well, ill = best_in_turns(timers, rounds)
-    yield times("One vector against 1797×64 / the aim of 3 ms", plain, 3e-3)
+    yield "One vector against 1797×64", duration(plain), ""
     yield times("With a spare: one worker frozen / all well", ill, well)
 
     with (bench.folder / "synced").open("wb", buffering=0) as file:

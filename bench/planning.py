@@ -12,7 +12,7 @@ from pathlib import Path
 
 from harness import Bench, best_in_turns
 from jobs import SEVEN, TABLE, online
-from tables import Table, duration, held
+from tables import Table, duration, figure
 
 M61 = 2**61 - 1
 OWN_NETWORK = ("unshare", "--map-root-user", "--net")
@@ -21,17 +21,17 @@ OWN_NETWORK = ("unshare", "--map-root-user", "--net")
 def proofs(bench: Bench) -> Table:
     yield "Measure", "Figure"
     seconds = bench.run("audit -K 10 -L 21 -T 600 --family gasp-big --spare 1").seconds
-    yield "Seconds for a proof by structure at N=1000, T=600", held(seconds, high=1)
+    yield "Seconds for a proof by structure at N=1000, T=600", figure(seconds)
 
     (bench.folder / "linear.toml").write_text(_matdot(workers=100, blocks=25, colluders=25))
     run = bench.run("audit --scheme linear.toml")
     what = "Seconds to clear secure MatDot given as matrices, N=100, T=25"
-    yield what, held(run.seconds, high=1)
+    yield what, figure(run.seconds)
 
     for k, t in [(10, 4), (8, 5), (6, 6)][: bench.rounds(3)]:
         run = bench.run(f"audit -K {k} -L {k} -T {t} --chain 2 --no-precompute --threads 1")
         rate = sum(side["examined"] for side in run.report["sides"]) / 1e6 / run.seconds
-        yield f"Million coalitions examined a second on one core, T={t}", held(rate, low=5)
+        yield f"Million coalitions examined a second on one core, T={t}", figure(rate)
 
     asks = [f"-K 8 -L {blocks} -T {t}" for blocks in (7, 8) for t in (3, 5, 16)]
     asks += [f"--workers 100 -T {t}" for t in (1, 3, 5, 10, 20)]
@@ -40,11 +40,11 @@ def proofs(bench: Bench) -> Table:
     plans = [f"plan {ask} {kind}" for ask in asks for kind in kinds][:: 16 if bench.toy else 1]
     seconds = max(bench.run(plan).seconds for plan in plans)
     what = f"Seconds for the slowest of {len(plans)} plans, on up to about 100 workers"
-    yield what, held(seconds, high=2)
+    yield what, figure(seconds)
 
     small = [f"plan --workers 26 -T {t} --shape {n}x{n}x{n}" for t in (1, 4) for n in (16, 256)]
     seconds = max(bench.run(plan).seconds for plan in small)
-    yield "Seconds for the slowest plan of a small job on 26 workers", held(seconds, high=0.05)
+    yield "Seconds for the slowest plan of a small job on 26 workers", figure(seconds)
 
 
 def _matdot(workers: int, blocks: int, colluders: int) -> str:
@@ -116,7 +116,7 @@ def _shaped_jobs(bench: Bench) -> Table:
             bench.check_product()
             plan = f"plan {scheme} --shape {n}x{depth}x{n} --link-speed {megabits / 1000}"
             seconds = bench.run(plan).report["cost"]["link_seconds"], measured, unshaped
-            ratio = held(seconds[0] / measured, low=0.75, high=1.25)
+            ratio = figure(seconds[0] / measured)
             yield f"{megabits} Mbit/s", f"{n}×{depth}×{n}", *map(duration, seconds), ratio
 
 

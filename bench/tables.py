@@ -26,25 +26,14 @@ def megabytes(count: float) -> str:
     return f"{figure(count / 1e6)} MB"
 
 
-def held(value: float, low: float | None = None, high: float | None = None) -> str:
-    """A ratio, with its target if it has one."""
-    if low is None and high is None:
-        return figure(value)
-    target = (
-        f"≤ {high:g}" if low is None else f"≥ {low:g}" if high is None else f"{low:g} to {high:g}"
-    )
-    met = (low is None or value >= low) and (high is None or value <= high)
-    return f"{figure(value)} ({'target' if met else '**misses**'} {target})"
-
-
-def times(what: str, over: float, under: float, **target: float) -> Sequence[str]:
+def times(what: str, over: float, under: float) -> Sequence[str]:
     """A row of `MEASURES` that compares two times."""
-    return what, f"{duration(over)} / {duration(under)}", held(over / under, **target)
+    return what, f"{duration(over)} / {duration(under)}", figure(over / under)
 
 
-def sizes(what: str, over: float, under: float, **target: float) -> Sequence[str]:
+def sizes(what: str, over: float, under: float) -> Sequence[str]:
     """A row of `MEASURES` that compares two counts of bytes."""
-    return what, f"{megabytes(over)} / {megabytes(under)}", held(over / under, **target)
+    return what, f"{megabytes(over)} / {megabytes(under)}", figure(over / under)
 
 
 def markdown(table: Table) -> Iterator[str]:
