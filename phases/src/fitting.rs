@@ -110,13 +110,16 @@ pub fn scheme_for_placing<E: From<Error>>(
     Ok((scheme, numbers))
 }
 
-/// Remembers its last plans, so that a series of small jobs searches and proves once.
+/// Chooses the schemes of whole products. It remembers its last plans, so that a series of small
+/// jobs searches and proves once.
 #[derive(Default)]
 pub struct Planner {
-    /// Never waited for: a forked child may find it locked for good.
+    /// The latest plans, newest first. The lock is never waited for: a forked child may find it
+    /// locked for good.
     plans: Mutex<VecDeque<Remembered>>,
 }
 
+/// A scheme, and the question to which it was the answer.
 struct Remembered {
     asked: (Request, FieldChoice, Shape),
     scheme: Arc<Scheme>,
@@ -155,6 +158,7 @@ impl Planner {
         Err(problem)
     }
 
+    /// Plans a scheme in this field, unless the same was asked lately.
     fn choose(
         &self,
         request: &Request,

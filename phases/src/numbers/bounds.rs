@@ -17,11 +17,13 @@ use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, OnceLock};
 
-use super::floats::{SLACK, bit_span, power_of_two, scale};
+use super::floats::{SLACK, exponent_above, power_of_two, scale};
 use super::{NumberMatrix, Values};
 
 /// Reading an input as a float and writing the result as one each lose at most 2^−52 of it.
 const FLOAT_LOSS: f64 = 4.0 * f64::EPSILON;
+/// The most digits that can be promised of every result in 64-bit floats.
+pub(super) const MAX_DIGITS: u32 = 14;
 /// A line whose norm is known only to be below this many of its units has no digits. Ratios to a
 /// larger norm can be multiplied together without overflow.
 const LEAST_KNOWN_NORM: f64 = 1e-100;
@@ -158,7 +160,7 @@ impl Relative {
         let norm = line.least_given.min(1.0 / LEAST_KNOWN_NORM);
         Self {
             worst: line.rescaled(SLACK / norm, 0),
-            least_exponent: Some(bit_span(norm).1 - 1 + line.unit),
+            least_exponent: Some(exponent_above(norm) - 1 + line.unit),
             has_unknown_norm: false,
         }
     }

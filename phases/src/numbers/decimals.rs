@@ -7,34 +7,37 @@ use sdmm_schemes::Side;
 
 use super::bounds::{Factors, SideFactors};
 use super::floats::{
-    LEAST_EXPONENT, ROUNDER_RANGE, SLACK, bit_span, nearest_integer, nearest_word, power_of_two,
-    scale,
+    LEAST_EXPONENT, ROUNDER_RANGE, SLACK, exponent_above, nearest_integer, nearest_word,
+    power_of_two, scale,
 };
 use super::integers::{lift, write_signed};
 use super::lines::{LineSizes, measure};
 use super::{NumberError, NumberMatrix, Position, Values};
 
-/// Scaled entries must fit an `i128`.
+/// The largest norm to which a line is scaled, since its entries must fit an `i128`.
 const LARGEST_NORM: f64 = (1u128 << 126) as f64;
 
-/// Floats, measured once.
+/// One side of a product as floats, with the sizes of its lines: the rows of A, or the columns of
+/// B.
 pub(super) struct Decimals {
     matrix: NumberMatrix,
     side: Side,
     lines: Vec<LineSizes>,
 }
 
-/// The scales of one side.
+/// The scales of one side's lines, and what rounding under them loses.
 #[derive(Clone)]
 pub(super) struct Fit {
     /// Each line is multiplied by 2 to this power, and rounded.
     pub exponents: Arc<[i32]>,
+    /// What each line adds to the error bounds.
     pub factors: Arc<SideFactors>,
-    /// No line's Euclidean norm is then larger. It is at least 1.
+    /// At least the Euclidean norm of every line once it is scaled and rounded, and at least 1.
     pub scaled_norm: f64,
 }
 
 impl Decimals {
+    /// Measures a matrix. It is refused if an entry is not finite as a float.
     pub fn new(matrix: &NumberMatrix, side: Side) -> Result<Self, NumberError> {
         let matrix = match matrix.values() {
             Values::Float(_) => matrix.clone(),
@@ -48,16 +51,19 @@ impl Decimals {
         Ok(Self { matrix, side, lines })
     }
 
-    /// The entries in one line.
+    /// How many entries one line has.
     pub fn terms(&self) -> usize {
         if self.side == Side::A { self.matrix.cols() } else { self.matrix.rows() }
     }
 
-    /// The largest scales, up to those that are exact, that keep every norm within `limit`.
+    /// The largest scales, up to those that are exact, that keep every line's norm within `limit`.
+    /// `None` if rounding alone would take up too much of it.
     pub fn fit(&self, limit: f64) -> Option<Fit> {
         let limit = limit.min(LARGEST_NORM);
         let rounding = (self.terms() as f64).sqrt() / 2.0 * SLACK;
-        let (mut exponents, mut factors, mut scaled_norm) = (vec![], vec![], 1f64);
+        let mut exponents = Vec::with_capacity(self.lines.len());
+        let mut factors = Vec::with_capacity(self.lines.len());
+        let mut scaled_norm = 1f64;
         for line in &self.lines {
             let unit = line.high;
             // A number that was read as a float may have been below the least one.
@@ -69,7 +75,7 @@ impl Decimals {
                 if limit < 4.0 * rounding {
                     return None;
                 }
-                exponent = bit_span((limit - rounding) / line.norm(-unit)).1 - 1 - unit;
+                exponent = exponent_above((limit - rounding) / line.norm(-unit)) - 1 - unit;
                 norm = line.norm(exponent) + rounding;
                 step += scale(0.5, -exponent - unit);
             }
@@ -103,6 +109,7 @@ impl Decimals {
 pub(crate) struct Scaled {
     matrix: NumberMatrix,
     side: Side,
+    /// Each line is multiplied by 2 to this power, and rounded.
     exponents: Arc<[i32]>,
     field: Field,
     /// The modulus, if one multiplication and one addition make each entry an integer below it.
@@ -112,7 +119,8 @@ pub(crate) struct Scaled {
 impl Scaled {
     /// Fills `out` with the residues of one row, from column `col` on.
     pub fn write(&self, row: usize, col: usize, out: &mut [u64]) {
-        let (values, cols) = (self.matrix.values().to_floats(), self.matrix.cols());
+        let values = self.matrix.values().to_floats();
+        let cols = self.matrix.cols();
         let values = &values[row * cols..][col..cols];
         match (self.quick_modulus, self.side) {
             (Some(p), Side::A) => {

@@ -7,7 +7,7 @@ use sdmm_algebra::Field;
 use sdmm_schemes::Side;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
-use super::NumberOptions;
+use super::bounds::MAX_DIGITS;
 
 /// An entry of an input. Rows and columns count from 0, and are shown from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +18,7 @@ pub struct Position {
 }
 
 impl Position {
+    /// The position of the entry at `index` in a matrix whose rows are `cols` long.
     pub(super) fn of(side: Side, cols: usize, index: usize) -> Self {
         Self { side, row: index / cols, col: index % cols }
     }
@@ -29,16 +30,14 @@ impl fmt::Display for Position {
     }
 }
 
+/// Why numbers cannot go into a field, or cannot be multiplied as was asked.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum NumberError {
     #[error("`{0}` is not a kind of number; use auto, integer, decimal or modular")]
     UnknownMode(String),
     #[error("the tolerance must be a positive number, such as 1e-9")]
     BadTolerance,
-    #[error(
-        "the digits must be from 1 to {}, which is all that results in 64-bit floats can be sure to have",
-        NumberOptions::MAX_DIGITS
-    )]
+    #[error("the digits must be from 1 to {MAX_DIGITS}, since results are 64-bit floats")]
     BadDigits,
     #[error("{0}: NaN, infinite or too large for a float; replace it")]
     NotFinite(Position),
@@ -87,7 +86,7 @@ pub enum NumberError {
     FieldTooSmall(Box<Shortfall>),
 }
 
-/// How a field falls short. `wider` is a named field that would do.
+/// How a field falls short of what some numbers need. `wider` is a named field that would do.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Shortfall {
     #[error(
@@ -157,24 +156,5 @@ impl Problem for NumberError {
             },
             _ => return None,
         })
-    }
-}
-
-impl NumberError {
-    /// For an error in a band that starts at this row, of a matrix that is A or its transpose.
-    pub fn in_band(mut self, top: usize, is_transposed: bool) -> Self {
-        let position = match &mut self {
-            Self::NotFinite(position) | Self::NotAnInteger(position) => position,
-            Self::FieldTooSmall(shortfall) => match &mut **shortfall {
-                Shortfall::Residues { position, .. } => position,
-                _ => return self,
-            },
-            _ => return self,
-        };
-        position.row += top;
-        if is_transposed {
-            std::mem::swap(&mut position.row, &mut position.col);
-        }
-        self
     }
 }

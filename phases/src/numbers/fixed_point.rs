@@ -8,7 +8,7 @@ use num_traits::ToPrimitive;
 use sdmm_algebra::{Field, Matrix};
 
 use super::bounds::ErrorBounds;
-use super::decimals::{Decimals, Fit};
+use super::decimals::{Decimals, Fit, Scaled};
 use super::floats::{SLACK, power_of_two, scale};
 use super::integers::{centre, centred_floats};
 use super::{NumberError, NumberOptions, Shortfall, Values};
@@ -18,14 +18,16 @@ pub(super) fn room(modulus: &BigUint) -> f64 {
     (modulus / 2u8).to_f64().unwrap_or(f64::MAX) / SLACK
 }
 
+/// The scales of both sides of a product of decimals, and the error bounds that they give.
 pub(super) struct Scales {
-    pub fits: [Fit; 2],
+    /// Those of A and of B.
+    fits: [Fit; 2],
     pub bounds: ErrorBounds,
 }
 
 impl Scales {
-    /// For sides whose lines have `terms` entries.
-    pub fn new(fits: [Fit; 2], terms: usize) -> Self {
+    /// Joins the scales of two sides whose lines have `terms` entries.
+    fn new(fits: [Fit; 2], terms: usize) -> Self {
         let [rows, cols] = fits.each_ref().map(|fit| fit.factors.clone());
         Self { fits, bounds: ErrorBounds::new(rows, cols, terms) }
     }
@@ -86,6 +88,7 @@ impl Scales {
         found
     }
 
+    /// The scales that share the room under this modulus. `None` if it has too little.
     fn choose([a, b]: &[Decimals; 2], modulus: &BigUint) -> Option<Self> {
         let room = room(modulus);
         // A side that is exact in fewer bits than its half leaves the rest to the other.
@@ -93,6 +96,11 @@ impl Scales {
         let fit_b = b.fit(room / fit_a.scaled_norm)?;
         assert!(fit_a.scaled_norm * fit_b.scaled_norm <= room * (1.0 + 1e-12));
         Some(Self::new([fit_a, fit_b], a.terms()))
+    }
+
+    /// Both sides under these scales, which must have been chosen for them in this field.
+    pub fn apply(&self, sides: &[Decimals; 2], field: Field) -> [Scaled; 2] {
+        [0, 1].map(|side| sides[side].scaled(&self.fits[side], field))
     }
 
     /// The floats that a product of scaled lines stands for.

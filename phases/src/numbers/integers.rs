@@ -6,17 +6,19 @@ use std::ops::AddAssign;
 use num_bigint::{BigInt, BigUint};
 use num_traits::{Euclid, FromPrimitive, Signed};
 use sdmm_algebra::{Field, Matrix};
+use sdmm_schemes::Side;
 
 use super::{NumberError, NumberMatrix, Position, Shortfall, Values};
-use sdmm_schemes::{Shape, Side};
 
+/// One side of a product as whole numbers, with their sizes.
 pub(super) struct Integers {
-    /// Never floats.
+    /// The entries, which are 64-bit integers or longer, and never floats.
     matrix: NumberMatrix,
     side: Side,
     sizes: Sizes,
 }
 
+/// What decides whether a field has room for one side's integers.
 struct Sizes {
     any_negative: bool,
     /// The largest magnitude.
@@ -26,7 +28,8 @@ struct Sizes {
 }
 
 impl Sizes {
-    /// `split` tells whether a value is negative, and its magnitude. `Total` holds a sum of them.
+    /// Measures a matrix with this many columns. `split` tells whether a value is negative, and
+    /// gives its magnitude. `Total` holds a sum of magnitudes.
     fn measure<V, M, Total>(
         values: &[V],
         cols: usize,
@@ -37,7 +40,8 @@ impl Sizes {
         M: Default + Clone + Ord + Into<BigUint> + Into<Total>,
         Total: Default + Clone + Ord + AddAssign + Sum + Into<BigUint>,
     {
-        let (mut any_negative, mut largest) = (false, M::default());
+        let mut any_negative = false;
+        let mut largest = M::default();
         let mut magnitude = |value: &V| -> Total {
             let (negative, magnitude) = split(value);
             any_negative |= negative;
@@ -61,6 +65,7 @@ impl Sizes {
 }
 
 impl Integers {
+    /// Measures a matrix. Floats are refused unless they are whole.
     pub fn new(matrix: &NumberMatrix, side: Side) -> Result<Self, NumberError> {
         let matrix = &matrix.widened();
         let matrix = match matrix.values() {
@@ -88,6 +93,7 @@ impl Integers {
         Ok(Self { matrix, side, sizes })
     }
 
+    /// Refuses the first entry that is not a residue of this field.
     pub fn check_residues(&self, field: Field) -> Result<(), NumberError> {
         if !self.sizes.any_negative && self.sizes.largest < field.modulus() {
             return Ok(());
@@ -102,6 +108,8 @@ impl Integers {
         Err(Shortfall::Residues { field, position }.into())
     }
 
+    /// The entries in a form that becomes residues quickly, if they are words of magnitude below a
+    /// one-word modulus.
     pub fn words(&self, field: Field) -> Option<WordIntegers> {
         let p = field.as_word()?.modulus();
         let are_words = matches!(self.matrix.values(), Values::Signed(_) | Values::Unsigned(_));
@@ -109,6 +117,7 @@ impl Integers {
             .then(|| WordIntegers { matrix: self.matrix.clone(), p })
     }
 
+    /// Fills `out` with the residues of the entries from this row and column on.
     pub fn write(&self, field: Field, row: usize, col: usize, out: &mut [u64]) {
         let start = row * self.matrix.cols() + col;
         match self.matrix.values() {
@@ -152,7 +161,8 @@ pub(crate) struct WordIntegers {
 impl WordIntegers {
     /// Fills `out` with the residues of one row, from column `col` on.
     pub fn write(&self, row: usize, col: usize, out: &mut [u64]) {
-        let (start, p) = (row * self.matrix.cols() + col, self.p);
+        let start = row * self.matrix.cols() + col;
+        let p = self.p;
         match self.matrix.values() {
             Values::Signed(values) => {
                 for (out, &x) in out.iter_mut().zip(&values[start..]) {
@@ -165,6 +175,7 @@ impl WordIntegers {
     }
 }
 
+/// The integers that these floats, which are the matrix's entries, are equal to.
 fn from_floats(matrix: &NumberMatrix, floats: &[f64], side: Side) -> Result<Values, NumberError> {
     if matrix.is_surely_integer() {
         return Ok(Values::Signed(floats.iter().map(|&x| x as i64).collect()));
@@ -190,6 +201,7 @@ pub(super) fn centre(x: u64, p: u64) -> i64 {
     x.wrapping_sub(std::hint::select_unpredictable(x > p / 2, p, 0)) as i64
 }
 
+/// Fills `out` with the residues of these integers.
 pub(super) fn write_signed(field: Field, values: impl Iterator<Item = i128>, out: &mut [u64]) {
     if let Some(word) = field.as_word() {
         let p = i128::from(word.modulus());
@@ -205,21 +217,23 @@ pub(super) fn write_signed(field: Field, values: impl Iterator<Item = i128>, out
     }
 }
 
-/// No entry of the product is larger in magnitude.
+/// A magnitude that no entry of the product exceeds.
 pub(super) fn product_bound([a, b]: &[Integers; 2]) -> BigUint {
     (&a.sizes.largest_line * &b.sizes.largest).min(&a.sizes.largest * &b.sizes.largest_line)
 }
 
-pub(super) fn check_room(bound: &BigUint, shape: Shape, field: Field) -> Result<(), NumberError> {
+/// Refuses a field that does not hold results up to `bound` in magnitude. They are sums of `terms`
+/// products, which the error tells.
+pub(super) fn check_room(bound: &BigUint, terms: usize, field: Field) -> Result<(), NumberError> {
     let has_room = |field: Field| *bound <= field.modulus() / 2u8;
     if has_room(field) {
         return Ok(());
     }
     let wider = Field::by_size().into_iter().find(|&wider| has_room(wider));
-    Err(Shortfall::Integers { field, half: field.modulus() / 2u8, terms: shape.n, wider }.into())
+    Err(Shortfall::Integers { field, half: field.modulus() / 2u8, terms, wider }.into())
 }
 
-/// Each residue as the integer nearest to zero.
+/// The integer nearest to zero for each residue.
 pub(super) fn centred(product: Matrix) -> Values {
     let field = product.field();
     if let Some(p) = field.as_word().map(|word| word.modulus()) {
@@ -240,6 +254,7 @@ pub(super) fn centred_floats(product: Matrix) -> Vec<f64> {
     }
 }
 
+/// The residues themselves, as whole numbers.
 pub(super) fn residues(product: Matrix) -> Values {
     match product.field().width() {
         1 => Values::Unsigned(product.into_words()),
@@ -247,6 +262,7 @@ pub(super) fn residues(product: Matrix) -> Values {
     }
 }
 
+/// The residues of a matrix over a four-word field, row after row.
 fn wide_residues(matrix: &Matrix) -> impl Iterator<Item = BigInt> {
     (0..matrix.rows()).flat_map(|row| matrix.row_scalars(row)).map(|x| x.to_biguint().into())
 }

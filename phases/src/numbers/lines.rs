@@ -2,21 +2,23 @@
 
 use sdmm_schemes::Side;
 
-use super::floats::{LEAST_EXPONENT, SLACK, bit_span, scale};
+use super::floats::{LEAST_EXPONENT, SLACK, exponent_above, lowest_exponent, scale};
 
 /// Running totals for one row are spread over this many places, so that the loop vectorises.
 const LANES: usize = 32;
 /// While a line's largest entry is within 2 to ± this power, its squares need no scaling.
 const MODERATE_EXPONENT: i32 = 400;
 
-/// A row of A or a column of B.
+/// The sizes of a row of A or of a column of B.
 #[derive(Clone, Copy)]
 pub(super) struct LineSizes {
-    /// Every entry is a multiple of 2^low and below 2^high.
+    /// Every entry is a multiple of 2^low.
     pub low: i32,
+    /// Every entry's magnitude is below 2^high.
     pub high: i32,
-    /// The sums of magnitudes and of squares, after dividing by 2^high.
+    /// The sum of magnitudes, after dividing the entries by 2^high.
     pub sum: f64,
+    /// The sum of squares, after the same division.
     pub squares: f64,
 }
 
@@ -28,7 +30,8 @@ impl LineSizes {
         scale(self.squares.sqrt() * SLACK, self.high + exponent)
     }
 
-    /// `None` if an entry is not finite. `entries` are looked at again only at extreme sizes.
+    /// Makes a line's sizes from its totals in [`Tallies`]. `None` if an entry is not finite.
+    /// `entries` are looked at again only if their squares may be out of range.
     fn new<'a>(
         [lowest_bit, largest, sum, squares]: [f64; 4],
         entries: impl Iterator<Item = &'a f64>,
@@ -39,7 +42,8 @@ impl LineSizes {
         if largest == 0.0 {
             return Some(Self::ZERO);
         }
-        let (low, high) = (bit_span(lowest_bit).0, bit_span(largest).1);
+        let low = lowest_exponent(lowest_bit);
+        let high = exponent_above(largest);
         let (sum, squares) = if high.abs() <= MODERATE_EXPONENT {
             (scale(sum, -high), scale(squares, -2 * high))
         } else {
@@ -50,7 +54,7 @@ impl LineSizes {
     }
 }
 
-/// `None` if an entry is not finite.
+/// Measures the lines of one side, whose rows are `cols` long. `None` if an entry is not finite.
 pub(super) fn measure(values: &[f64], cols: usize, side: Side) -> Option<Vec<LineSizes>> {
     if side == Side::B {
         let mut tallies = Tallies::new(cols);
@@ -68,17 +72,20 @@ pub(super) fn measure(values: &[f64], cols: usize, side: Side) -> Option<Vec<Lin
     values.chunks(cols).map(line).collect()
 }
 
-/// For each place: the lowest set bit, the largest magnitude, and the sums of magnitudes and squares.
+/// Running totals for some places: the lowest set bit, the largest magnitude, and the sums of
+/// magnitudes and of squares.
 struct Tallies([Vec<f64>; 4]);
 
 impl Tallies {
+    /// One place's totals before it has seen an entry.
     const EMPTY: [f64; 4] = [f64::INFINITY, 0.0, 0.0, 0.0];
 
     fn new(places: usize) -> Self {
         Self(Self::EMPTY.map(|start| vec![start; places]))
     }
 
-    /// Comparisons, since `min` and `max` would spend instructions on NaN, which the sum shows.
+    /// The totals of two places together. It compares by hand, since `min` and `max` would spend
+    /// instructions on NaN, which the sum shows anyway.
     #[inline(always)]
     fn merge(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
         let lowest_bit = if a[0] < b[0] { a[0] } else { b[0] };
@@ -86,21 +93,32 @@ impl Tallies {
         [lowest_bit, largest, a[2] + b[2], a[3] + b[3]]
     }
 
+    /// Adds one value to each place.
     #[inline(always)]
     fn add(&mut self, values: &[f64]) {
-        let [a, b, c, d] = &mut self.0;
-        Self::add_to(a, b, c, d, values);
+        let [lowest_bits, largest, sums, squares] = &mut self.0;
+        Self::add_to(lowest_bits, largest, sums, squares, values);
     }
 
-    /// Separate arguments tell the compiler that the slices do not overlap.
+    /// Does what [`Self::add`] says. Separate arguments tell the compiler that the slices do not
+    /// overlap.
     #[inline]
-    fn add_to(a: &mut [f64], b: &mut [f64], c: &mut [f64], d: &mut [f64], values: &[f64]) {
-        for ((((a, b), c), d), x) in a.iter_mut().zip(b).zip(c).zip(d).zip(values) {
+    fn add_to(
+        lowest_bits: &mut [f64],
+        largest: &mut [f64],
+        sums: &mut [f64],
+        squares: &mut [f64],
+        values: &[f64],
+    ) {
+        let places = lowest_bits.iter_mut().zip(largest).zip(sums).zip(squares);
+        for ((((low, largest), sum), squares), x) in places.zip(values) {
             let x = x.abs();
-            [*a, *b, *c, *d] = Self::merge([*a, *b, *c, *d], [lowest_bit(x), x, x, x * x]);
+            [*low, *largest, *sum, *squares] =
+                Self::merge([*low, *largest, *sum, *squares], [lowest_bit(x), x, x, x * x]);
         }
     }
 
+    /// Returns one place's totals, and empties it.
     fn take(&mut self, place: usize) -> [f64; 4] {
         std::array::from_fn(|kind| std::mem::replace(&mut self.0[kind][place], Self::EMPTY[kind]))
     }

@@ -6,7 +6,7 @@ use std::ops::{Add, Mul};
 
 use zeroize::DefaultIsZeroes;
 
-use super::floats::{bit_span, scale};
+use super::floats::{exponent_above, scale};
 
 /// A number that is not negative, with a float's precision and a far wider range.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -29,7 +29,7 @@ impl Magnitude {
         if x == 0.0 {
             return Self::ZERO;
         }
-        let exponent = bit_span(x).1;
+        let exponent = exponent_above(x);
         Self { fraction: scale(x.abs(), -exponent), exponent }
     }
 

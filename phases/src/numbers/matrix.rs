@@ -11,12 +11,16 @@ use sdmm_schemes::MAX_ENTRIES;
 
 use super::floats::is_surely_integer;
 
-/// Entries in row-major order.
+/// A matrix's entries, row after row, all of one kind.
 #[derive(Clone, PartialEq)]
 pub enum Values {
+    /// Integers that all fit 64 bits with a sign.
     Signed(Vec<i64>),
+    /// Integers from 0 to below 2^64, as residues of a one-word field are.
     Unsigned(Vec<u64>),
+    /// Integers of any length.
     Big(Vec<BigInt>),
+    /// 64-bit floats.
     Float(Vec<f64>),
     /// Floats as embeddings and model weights are kept, which are placed with no wider copy.
     Float32(Vec<f32>),
@@ -24,7 +28,7 @@ pub enum Values {
     Int8(Vec<i8>),
 }
 
-/// Values of the same kind, made from the old ones by an expression that suits every kind.
+/// Makes values of the same kind from the old ones, by an expression that suits every kind.
 macro_rules! rearranged {
     ($old:expr, |$values:ident| $new:expr) => {
         match $old {
@@ -39,7 +43,7 @@ macro_rules! rearranged {
 }
 
 impl Values {
-    /// The nearest floats. An integer past their range becomes infinite.
+    /// The float nearest to each entry. An integer past their range becomes infinite.
     pub fn to_floats(&self) -> Cow<'_, [f64]> {
         match self {
             Self::Signed(values) => values.iter().map(|&x| x as f64).collect(),
@@ -64,7 +68,7 @@ impl Values {
         }
     }
 
-    /// As 64-bit integers if they all fit.
+    /// Holds these integers in 64 bits each if they all fit, and else as they are.
     pub fn narrowest(values: Vec<BigInt>) -> Self {
         values
             .iter()
@@ -73,6 +77,7 @@ impl Values {
             .map_or(Self::Big(values), Self::Signed)
     }
 
+    /// How many entries there are.
     fn count(&self) -> usize {
         match self {
             Self::Signed(values) => values.len(),
@@ -85,6 +90,7 @@ impl Values {
     }
 }
 
+/// A matrix of the user's numbers. A clone shares the entries, and `Debug` hides them.
 #[derive(Clone)]
 pub struct NumberMatrix {
     rows: usize,
@@ -95,7 +101,8 @@ pub struct NumberMatrix {
 }
 
 impl NumberMatrix {
-    /// `None` unless there are `rows * cols` values, and from 1 to [`MAX_ENTRIES`] of them.
+    /// Makes a matrix of these values. `None` unless there are `rows * cols` of them, and from 1 to
+    /// [`MAX_ENTRIES`].
     pub fn new(rows: usize, cols: usize, values: Values) -> Option<Self> {
         let count = rows.checked_mul(cols)?;
         (count == values.count() && (1..=MAX_ENTRIES).contains(&count)).then_some(Self {
@@ -111,6 +118,7 @@ impl NumberMatrix {
         Self { rounded: matches!(*self.values, Values::Float(_) | Values::Float32(_)), ..self }
     }
 
+    /// Whether the entries are only the floats nearest to the numbers meant.
     pub fn is_rounded(&self) -> bool {
         self.rounded
     }
@@ -125,7 +133,7 @@ impl NumberMatrix {
         }
     }
 
-    /// As many other entries, in the same shape.
+    /// A matrix of the same shape with these entries in place of its own.
     pub(super) fn with_values(&self, values: Values) -> Self {
         Self { values: Arc::new(values), ..*self }
     }
@@ -161,10 +169,12 @@ impl NumberMatrix {
         &self.values
     }
 
+    /// Gives up the entries, which are copied only if a clone shares them.
     pub fn into_values(self) -> Values {
         Arc::unwrap_or_clone(self.values)
     }
 
+    /// A transposed copy.
     pub fn transposed(&self) -> Self {
         let values = rearranged!(self.values(), |values| transpose(values, self.cols));
         Self { rows: self.cols, cols: self.rows, ..self.with_values(values) }
@@ -180,7 +190,7 @@ impl NumberMatrix {
         Self { rows: rows.len(), cols: cols.len(), ..self.with_values(values) }
     }
 
-    /// These rows, in this order. There is at least one, and none comes twice.
+    /// A copy of these rows, in this order. There is at least one, and none comes twice.
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         let values = rearranged!(self.values(), |values| {
             rows.iter()
@@ -191,18 +201,21 @@ impl NumberMatrix {
         Self { rows: rows.len(), ..self.with_values(values) }
     }
 
-    /// These columns, in this order. There is at least one, and none comes twice.
+    /// A copy of these columns, in this order. There is at least one, and none comes twice.
     pub fn select_cols(&self, cols: &[usize]) -> Self {
         let values = rearranged!(self.values(), |values| pick(values, self.cols, cols));
         Self { cols: cols.len(), ..self.with_values(values) }
     }
 }
 
+/// The entries in columns `cols` of a matrix whose rows are `width` long.
 fn pick<T: Clone>(values: &[T], width: usize, cols: &[usize]) -> Vec<T> {
     values.chunks(width).flat_map(|row| cols.iter().map(|&col| row[col].clone())).collect()
 }
 
+/// The entries of the transpose of a matrix with this many columns.
 fn transpose<T: Clone + Default>(values: &[T], cols: usize) -> Vec<T> {
+    /// The rows that are transposed together, so that each write fills a cache line or two.
     const BAND: usize = 16;
     let rows = values.len() / cols;
     let mut out = sdmm_algebra::zeroed::<T>(values.len());

@@ -6,14 +6,13 @@ use std::sync::Arc;
 use num_bigint::BigUint;
 use num_traits::FromPrimitive;
 use sdmm_algebra::Field;
-use sdmm_schemes::Shape;
 
 use super::sizes::{Outline, Sizes, Summary};
 use super::survey::{Fingerprints, Survey};
 use super::{Held, PlacedNumbers};
 use crate::numbers::bounds::{Factors, digits_of};
 use crate::numbers::fixed_point::room;
-use crate::numbers::floats::{SLACK, bit_span, power_of_two};
+use crate::numbers::floats::{SLACK, exponent_above, power_of_two};
 use crate::numbers::{Direction, NumberError, NumberMode, NumberOptions, Shortfall, integers};
 
 /// The most precision that a matrix is given: more than a float has, and less than an `i128` holds.
@@ -119,7 +118,7 @@ impl Budget {
         Room {
             norm,
             entry,
-            limb_bits: if growth >= 2.0 { bit_span(growth).1 - 1 } else { 0 },
+            limb_bits: if growth >= 2.0 { exponent_above(growth) - 1 } else { 0 },
             is_cramped: rounded_norm < 4.0 * rounding && entry < 4.0,
         }
     }
@@ -242,7 +241,7 @@ impl Budget {
 /// Refuses a field in which a sum of `terms` products, of magnitude up to about `bound`, could wrap.
 pub(super) fn check_room(bound: f64, terms: usize, field: Field) -> Result<(), NumberError> {
     let bound = BigUint::from_f64((bound * SLACK).min(f64::MAX)).unwrap_or_default();
-    integers::check_room(&bound, Shape { m: 1, n: terms, p: 1 }, field)
+    integers::check_room(&bound, terms, field)
 }
 
 /// How well the options are met in one direction.

@@ -11,8 +11,8 @@ use zeroize::Zeroizing;
 use super::accuracy::Split;
 use crate::numbers::bounds::Factors;
 use crate::numbers::floats::{
-    LEAST_EXPONENT, ROUNDER_RANGE, SLACK, bit_span, nearest_float, nearest_integer, nearest_word,
-    scale,
+    LEAST_EXPONENT, ROUNDER_RANGE, SLACK, exponent_above, nearest_float, nearest_integer,
+    nearest_word, scale,
 };
 use crate::numbers::integers::{lift, write_signed};
 use crate::numbers::magnitude::Magnitude;
@@ -72,7 +72,7 @@ impl FoldedOperand {
         let mut tops = vec![[i32::MIN; 2]; cols];
         for (row, &fold) in entries.chunks(cols).zip(folds) {
             for ([given, folded], &x) in tops.iter_mut().zip(row).filter(|(_, x)| **x != 0.0) {
-                let top = bit_span(x).1;
+                let top = exponent_above(x);
                 *given = top.max(*given);
                 if fold != LEFT_OUT {
                     *folded = (top + i32::from(fold)).max(*folded);
@@ -105,7 +105,7 @@ impl FoldedOperand {
             }
             let norm = squares.sqrt() * SLACK;
             let growth = (split.room.norm / norm).max(split.room.entry / (largest * SLACK));
-            let shift = bit_span(growth).1 - 1;
+            let shift = exponent_above(growth) - 1;
             FoldedColumn { unit: Some(unit), shift, sum: sum * SLACK, norm, given }
         };
         let columns = units.iter().zip(totals.iter()).map(column).collect();
