@@ -93,3 +93,19 @@ impl Kernel {
         false
     }
 }
+
+/// Runs `work` compiled for AVX2 if the best kernel has it, and plainly if not. The result is the
+/// same. Only inlined code gains, so mark the closure and what it calls `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if Kernel::best().has_avx2() {
+        #[target_feature(enable = "avx2,fma")]
+        fn run<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        // SAFETY: a `Kernel` names only instructions that the processor has.
+        return unsafe { run(work) };
+    }
+    work()
+}

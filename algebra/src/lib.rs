@@ -35,7 +35,7 @@ pub use combination::{Combination, Write};
 pub use echelon::Echelon;
 pub use field::{Field, FieldError};
 pub use generator::Generator;
-pub use instructions::Kernel;
+pub use instructions::{Kernel, vectorised};
 pub use kernel::available_threads;
 pub use matrix::Matrix;
 pub use memory::{Scratch, wipe, zeroed};
