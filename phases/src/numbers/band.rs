@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_bigint::{BigInt, BigUint};
 use num_traits::{FromPrimitive, ToPrimitive};
-use sdmm_algebra::Field;
+use sdmm_algebra::{Field, vectorised};
 
 use super::integers::{lift, write_big, write_signed};
 use super::{NumberMatrix, Values};
@@ -63,7 +63,14 @@ impl<'a> RowBand<'a> {
         'a: 'b,
     {
         fn convert<T>(values: &[T], out: &mut [f64], to_float: impl Fn(&T) -> f64) {
-            out.iter_mut().zip(values).for_each(|(out, x)| *out = to_float(x));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (out, x) in out.iter_mut().zip(values) {
+                        *out = to_float(x);
+                    }
+                },
+            );
         }
         let span = self.span(row);
         match self.matrix.values() {
@@ -97,7 +104,14 @@ impl<'a> RowBand<'a> {
     pub(super) fn write_whole(&self, row: usize, field: Field, out: &mut [u64]) {
         fn write_words(field: Field, values: impl Iterator<Item = i64>, out: &mut [u64]) {
             match field.as_word().map(|word| word.modulus()) {
-                Some(p) => out.iter_mut().zip(values).for_each(|(out, x)| *out = lift(x, p)),
+                Some(p) => vectorised(
+                    #[inline(always)]
+                    || {
+                        for (out, x) in out.iter_mut().zip(values) {
+                            *out = lift(x, p);
+                        }
+                    },
+                ),
                 None => write_signed(field, values.map(i128::from), out),
             }
         }

@@ -1,7 +1,7 @@
 //! A placed matrix's entries, on their way into the field and back out of it.
 
 use num_bigint::BigInt;
-use sdmm_algebra::{Field, Matrix, Scratch};
+use sdmm_algebra::{Field, Matrix, Scratch, vectorised};
 use zeroize::Zeroizing;
 
 use super::tally::fingerprint;
@@ -120,9 +120,17 @@ impl<'a> Rounder<'a> {
         match &self.quick {
             Some((p, col_factors)) if unit.abs() <= QUICK_EXPONENT => {
                 let row_factor = power_of_two(precision - unit);
-                for ((out, x), col_factor) in out.iter_mut().zip(values).zip(col_factors.iter()) {
-                    *out = lift(nearest_word(x * col_factor * row_factor), *p);
-                }
+                let p = *p;
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for ((out, x), col_factor) in
+                            out.iter_mut().zip(values).zip(col_factors.iter())
+                        {
+                            *out = lift(nearest_word(x * col_factor * row_factor), p);
+                        }
+                    },
+                );
             }
             _ => {
                 let entries = values.iter().zip(sizes.columns.iter());

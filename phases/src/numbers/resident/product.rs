@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use num_bigint::{BigInt, BigUint};
 use num_traits::ToPrimitive;
-use sdmm_algebra::{Field, Matrix};
+use sdmm_algebra::{Field, Matrix, vectorised};
 use sdmm_schemes::{Shape, Side};
 use zeroize::Zeroizing;
 
@@ -417,7 +417,10 @@ impl Restorer {
             && exponents.iter().all(|exponent| exponent.abs() <= QUICK_EXPONENT);
         if let Some(p) = self.field.as_word().map(|word| word.modulus()).filter(|_| is_quick) {
             let mut words = product.into_words();
-            restore_in_place(&mut words, p, units, exponents);
+            vectorised(
+                #[inline(always)]
+                || restore_in_place(&mut words, p, units, exponents),
+            );
             return words.into_iter().map(f64::from_bits).collect();
         }
         let mut floats = join(product, self.split);
@@ -431,6 +434,7 @@ impl Restorer {
 }
 
 /// Replaces each residue by the bits of the float that it stands for, in one pass.
+#[inline(always)]
 fn restore_in_place(words: &mut [u64], p: u64, units: &[i16], exponents: &[i32]) {
     let factor = |unit: i16, exponent: i32| power_of_two(i32::from(unit) + exponent);
     match *exponents {
