@@ -109,8 +109,8 @@ def matmul(
     """`a @ b`, from `workers` of which any `colluders` together learn nothing of `a` or `b`.
 
     Integers are exact: int64 if the result fits, else Python integers. If either side has floats
-    the result is float64, within an error bound that `tolerance` can cap. With `full_output` it
-    returns the product and a `Report`, which has that bound.
+    the result is float64, within an error bound that `tolerance` or `digits` can cap. With
+    `full_output` it returns the product and a `Report`, which has that bound.
 
     `store` is a folder to spend a bundle from. `cluster` is a cluster file or a
     `sdmm.dask.Cluster`; without it the workers run in this process. `scheme` is a `Plan` or a

@@ -69,6 +69,7 @@ class JobOptions(SchemeOptions, total=False):
     timeout: float | None
     numbers: str
     tolerance: float | None
+    digits: int | None
     transcript: Path | None
     budget: int | None
     insecure_skip_audit: bool

@@ -85,7 +85,7 @@ def test_a_row_that_is_exact_in_few_bits_costs_the_others_no_accuracy():
 
 def test_numbers_are_refused_rather_than_got_wrong():
     with (
-        sdmm.place([[0.1, 0.7]], tolerance=1e-13) as placed,
+        sdmm.place([[0.1, 0.7]], tolerance=1e-13, field="m61") as placed,
         pytest.raises(sdmm.InputError, match='again, and use field="bn254"'),
     ):
         placed @ [0.3, 0.9]

@@ -51,7 +51,7 @@ impl Client {
     pub fn multiply(&self, job: &Job, a: &Matrix, b: &Matrix) -> Result<Product> {
         let order = job.order()?;
         let ([a, b], warnings) = aligned(a, b)?;
-        let operands = Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance)?;
+        let operands = Operands::with_options(a.numbers(), b.numbers(), job.number_options())?;
         let mut outcome = self.session(&job.session)?.multiply(&order, &operands)?;
         outcome.warnings.extend(warnings);
         outcome.warnings.extend(job.cautions(Work::WholeProduct, &outcome.scheme));

@@ -68,6 +68,7 @@ pub struct Job {
     pub(super) job: sdmm_runtime::Job,
     pub(crate) numbers: Numbers,
     pub(super) tolerance: Option<f64>,
+    pub(super) digits: Option<u32>,
     pub(super) outputs: Outputs,
     /// The gate, the source of masks, and the callbacks for progress and interruption.
     pub(super) session: SessionOptions,
@@ -110,6 +111,21 @@ impl Job {
     /// The largest [`Product::error_bound`] to accept.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The fewest digits, from 1 to 14, that a product's error bounds may report. A field that is
+    /// left open is chosen to give them, and a placed matrix splits its operands as they need.
+    ///
+    /// ```
+    /// use sdmm::{Job, Matrix};
+    ///
+    /// let a = Matrix::from_floats(1, 2, vec![0.1, 0.7])?;
+    /// let product = Job::new().digits(12).multiply(&a, &a.transposed())?;
+    /// assert!(product.error_bounds().digits() >= Some(12));
+    /// # Ok::<(), sdmm::Error>(())
+    /// ```
+    pub fn digits(self, digits: u32) -> Self {
+        Self { digits: Some(digits), ..self }
     }
 
     /// Ends the job early once `stop` returns true. It is asked on the calling thread about 20
@@ -183,7 +199,7 @@ impl Job {
 
     /// How entries are understood, and how well the result must be known.
     pub(crate) fn number_options(&self) -> NumberOptions {
-        NumberOptions { mode: self.numbers.0, tolerance: self.tolerance, digits: None }
+        NumberOptions { mode: self.numbers.0, tolerance: self.tolerance, digits: self.digits }
     }
 
     /// The scheme as it is asked for on this job's cluster.
@@ -218,7 +234,7 @@ impl Client {
     ) -> Result<Option<Arc<scheme::Scheme>>> {
         let order = job.order()?;
         let operands = inputs
-            .map(|[a, b]| Operands::new(a.numbers(), b.numbers(), job.numbers.0, job.tolerance));
+            .map(|[a, b]| Operands::with_options(a.numbers(), b.numbers(), job.number_options()));
         let scheme = match operands.transpose()?.filter(|_| order.store.is_none()) {
             Some(operands) => self.session(&job.session)?.scheme_for(&order, &operands)?,
             None => order.choice.scheme(Some(shape))?,

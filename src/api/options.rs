@@ -61,6 +61,7 @@ pub struct Options {
     #[serde(deserialize_with = "parsed")]
     pub(crate) numbers: Option<Numbers>,
     pub(crate) tolerance: Option<f64>,
+    pub(crate) digits: Option<u32>,
 
     #[serde(deserialize_with = "path")]
     pub(crate) output: Option<PathBuf>,
@@ -91,6 +92,7 @@ impl Options {
             .with(self.timeout, Job::timeout)
             .with(self.numbers, Job::numbers)
             .with(self.tolerance, Job::tolerance)
+            .with(self.digits, Job::digits)
             .with(self.output.as_ref(), Job::output)
             .with(self.bounds.as_ref(), Job::bounds)
             .with(self.transcript.as_ref(), Job::transcript)

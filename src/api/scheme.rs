@@ -240,7 +240,7 @@ impl Scheme {
         self.field_option(FieldOption::Exactly(field))
     }
 
-    /// The narrowest field, in whole bytes, that holds a job's result or meets its tolerance. Its
+    /// The narrowest field, in whole bytes, that holds a job's result or meets its demands. Its
     /// width tells the workers roughly how large the numbers are.
     pub fn fit_field(self) -> Self {
         self.field_option(FieldOption::Fit)

@@ -156,12 +156,20 @@ pub(super) struct NumberFlags {
     /// The largest error to accept in any entry of a product
     #[arg(long, value_name = "ERROR")]
     tolerance: Option<f64>,
+    /// The fewest correct digits to accept, relative to each entry's row and column
+    #[arg(long, value_name = "D")]
+    digits: Option<u32>,
 }
 
 impl NumberFlags {
     /// Returns `rest` with these flags filled in.
     pub fn fill(&self, rest: Options) -> Options {
-        Options { numbers: Some(self.numbers), tolerance: self.tolerance, ..rest }
+        Options {
+            numbers: Some(self.numbers),
+            tolerance: self.tolerance,
+            digits: self.digits,
+            ..rest
+        }
     }
 }
 

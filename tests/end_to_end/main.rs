@@ -5,6 +5,7 @@
 mod cluster;
 mod colluders;
 mod commands;
+mod digits;
 mod inputs;
 mod inventory;
 mod library;

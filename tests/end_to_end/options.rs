@@ -125,6 +125,7 @@ fn library_job(folder: &Folder, settings: &[Setting]) -> sdmm::Result<Job> {
             "timeout" => job = job.timeout(Duration::from_secs_f64(real())),
             "numbers" => job = job.numbers(word.parse()?),
             "tolerance" => job = job.tolerance(real()),
+            "digits" => job = job.digits(word.parse().unwrap()),
             "output" => job = job.output(folder.path(word)),
             "bounds" => job = job.bounds(folder.path(word)),
             "transcript" => job = job.transcript(folder.path(word)),

@@ -27,9 +27,9 @@ const OTHER_SCHEME_KEYS: &[&str] = &["T", "field"];
 
 /// The options that hold for the whole script.
 pub(super) const SCRIPT_KEYS: &[&str] = &["budget", "insecure_skip_audit", "insecure_dealer"];
-pub(super) const PLACE_KEYS: &[&str] = &["numbers", "tolerance", "timeout", "transcript"];
+pub(super) const PLACE_KEYS: &[&str] = &["numbers", "tolerance", "digits", "timeout", "transcript"];
 pub(super) const MULTIPLY_KEYS: &[&str] =
-    &["numbers", "tolerance", "timeout", "transcript", "output", "bounds"];
+    &["numbers", "tolerance", "digits", "timeout", "transcript", "output", "bounds"];
 /// The options for reading a matrix's `file`.
 pub(super) const FILE_KEYS: &[&str] = &[
     "array",
