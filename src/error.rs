@@ -102,7 +102,7 @@ impl Error {
         Self::of(kind, Refusal { cause: message.into(), cure: None })
     }
 
-    /// Bad input, whose message names no option.
+    /// Makes an error for bad input. The message is shown as it is, so it must name no option.
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message)
     }

@@ -52,12 +52,12 @@ impl SessionOptions {
     }
 }
 
-/// On what scheme, with what bundles and on which workers something is to be done.
+/// The settings of one operation: its scheme, its store of bundles and its workers.
 #[derive(Clone, Debug, Default)]
 pub struct Job {
     pub choice: Choice,
     pub store: Option<Store>,
-    /// With none, the workers are in this process.
+    /// The remote workers. With none, the workers are in this process.
     pub cluster: Option<Cluster>,
     /// The longest to wait for busy workers, and then for their answers.
     pub timeout: Option<Duration>,

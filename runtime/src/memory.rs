@@ -45,13 +45,13 @@ const CGROUP_VERSIONS: [CgroupVersion; 2] = [
 
 /// A limit that `ulimit` sets on one process.
 struct ResourceLimit {
-    /// Its line in `/proc/self/limits`, in bytes.
+    /// The line in `/proc/self/limits` that gives the limit, in bytes.
     limit: &'static str,
     /// The line in `/proc/self/status` that counts against it, in KiB.
     usage: &'static str,
 }
 
-/// Those of `ulimit -v` and `ulimit -d`.
+/// The limits that `ulimit -v` and `ulimit -d` set.
 const RESOURCE_LIMITS: [ResourceLimit; 2] = [
     ResourceLimit { limit: "Max address space", usage: "VmSize" },
     ResourceLimit { limit: "Max data size", usage: "VmData" },

@@ -43,8 +43,9 @@ impl Started {
     }
 }
 
-/// Actors, with the process that started them. A forked child has a copy of its parent's actors but none of their threads. It must not wait
-/// for them, nor close the sockets that it shares with the parent.
+/// Actors, with the process that started them. A forked child has a copy of its parent's actors but
+/// none of their threads. It must not wait for them, nor close the sockets that it shares with the
+/// parent.
 struct OfProcess {
     process: u32,
     running: Option<Started>,

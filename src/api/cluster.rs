@@ -122,7 +122,7 @@ impl WorkerHealth {
         if faulty.is_empty() { Ok(()) } else { Err(sdmm_runtime::Error::Unwell(faulty).into()) }
     }
 
-    /// Its address in the cluster file.
+    /// The worker's address in the cluster file.
     pub fn address(&self) -> &str {
         &self.0.address
     }
@@ -142,7 +142,7 @@ impl WorkerHealth {
         self.0.expires.as_deref()
     }
 
-    /// Its version of sdmm.
+    /// The worker's version of sdmm, if it answered.
     pub fn version(&self) -> Option<&str> {
         self.0.description.as_ref().map(|told| &*told.version)
     }

@@ -56,7 +56,7 @@ impl Certificate {
         &self.path
     }
 
-    /// Its SHA-256 in hexadecimal, for comparing over the phone.
+    /// The certificate's SHA-256 in hexadecimal, for comparing over the phone.
     pub fn fingerprint(&self) -> String {
         self.parsed.fingerprint()
     }
@@ -66,7 +66,7 @@ impl Certificate {
         self.parsed.key_fingerprint()
     }
 
-    /// Its last day, as YYYY-MM-DD.
+    /// The last day on which the certificate is valid, as YYYY-MM-DD.
     pub fn expires(&self) -> String {
         self.parsed.expires()
     }

@@ -39,7 +39,8 @@ const JOINT_CELLS: f64 = 1024.0;
 pub struct LiveTest {
     pub name: &'static str,
     pub checks: usize,
-    /// At least the chance that a sound dealer gives a result this extreme in any of the checks.
+    /// An upper bound on the chance that a sound dealer gives a result this extreme in any of the
+    /// checks.
     pub p_value: f64,
     pub passed: bool,
 }
@@ -198,7 +199,7 @@ fn rank_p_value(rows: &Matrix) -> f64 {
     size_of_field(rows.field()).powf(rows.rows() as f64 - start.cols() as f64).min(1.0)
 }
 
-/// At least the chance of a count this far from its mean, on either side.
+/// An upper bound on the chance of a count this far from its mean, on either side.
 fn binomial_p_value(count: usize, trials: usize, chance: f64) -> f64 {
     let share = count as f64 / trials as f64;
     let term =

@@ -65,7 +65,7 @@ impl Drop for SharingRecord {
 #[derive(Debug)]
 pub struct JobRecord {
     pub scheme: Arc<Scheme>,
-    /// In the order in which a worker receives them.
+    /// A record of each side that was shared, in the order in which a worker receives them.
     sharings: Vec<SharingRecord>,
 }
 

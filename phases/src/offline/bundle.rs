@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::masks::SecretBlocks;
 
-/// Below this many multiply-adds, a product does not repay a thread of its own.
+/// The fewest multiply-adds for which a product repays a thread of its own.
 const THREAD_WORK: usize = 1 << 21;
 /// The most products to work out at once, since each holds its own copies of its factors.
 const MOST_ABREAST: usize = 4;
@@ -19,7 +19,7 @@ const MOST_ABREAST: usize = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Contents {
     MasksOnly,
-    /// Also the masks' part of every share, so that encoding does not depend on T.
+    /// The bundle also holds the masks' part of every share, so that encoding does not depend on T.
     Evaluated,
 }
 
@@ -41,7 +41,7 @@ pub(super) struct Parts<T> {
 }
 
 impl<T> Parts<T> {
-    /// In the order in which they are stored.
+    /// Lists the parts in the order in which they are stored.
     fn in_order(self) -> impl Iterator<Item = T> {
         self.masks.into_iter().chain([self.products]).chain(self.mask_shares)
     }

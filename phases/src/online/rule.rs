@@ -40,7 +40,7 @@ pub(crate) fn beside(left: &Matrix, right: &Matrix) -> Matrix {
 /// The combination of some workers' answers, and of the dealer's products, that is each block of the
 /// result. Each matrix has a row for each such block.
 pub(super) struct Weights {
-    /// In ascending order.
+    /// The workers whose answers are combined, in ascending order.
     pub workers: Vec<usize>,
     pub on_answers: Matrix,
     pub on_products: Matrix,

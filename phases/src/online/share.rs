@@ -26,7 +26,8 @@ pub(crate) struct Sharing {
 }
 
 impl Sharing {
-    /// Panics unless there is a mask of the blocks' size for every place that needs one.
+    /// Pairs blocks with their masks. Panics unless there is a mask of the blocks' size for every place
+    /// that needs one.
     pub fn new(
         encoder: Arc<Encoder>,
         blocks: Blocks,

@@ -48,7 +48,8 @@ impl ShareTest {
 /// The same piece of every share, and the piece of the matrix that they give.
 #[derive(Clone, Debug)]
 pub struct Part {
-    /// Forward for rows. Transposed for columns, which come and go as rows of the transpose.
+    /// Whether the piece is some rows (forward) or some columns (transposed). Columns come and go as
+    /// rows of the transpose.
     pub direction: Direction,
     /// The rows, or the columns, of the shares.
     pub of_shares: Range<usize>,

@@ -25,9 +25,10 @@ pub(super) fn probe_count(field: Field) -> usize {
 /// since they give the exact product of the matrix with a few vectors.
 #[derive(Clone)]
 pub struct Sketches {
-    /// Its probes have an entry for each row of a share.
+    /// The sketch that tests A·B. Its probes have an entry for each row of a share.
     pub(super) forward: Arc<Sketch>,
-    /// Its probes have an entry for each column, and are the same for every segment.
+    /// The sketch that tests Aᵀ·Y. Its probes have an entry for each column, and are the same for every
+    /// segment.
     pub(super) transposed: Arc<Sketch>,
 }
 

@@ -18,9 +18,9 @@ const MOST_DOUBLINGS: u32 = 6;
 /// How the workers are being greeted.
 enum Approach {
     Together,
-    /// One at a time. These are still to be greeted, the next one last.
+    /// They are greeted one at a time. These are still to be greeted, the next one last.
     InTurn(Vec<usize>),
-    /// Not at all, until the deadline. A worker that keeps no queue was busy.
+    /// None is greeted until the deadline, because a worker that keeps no queue was busy.
     Pausing,
 }
 

@@ -67,7 +67,7 @@ pub struct Round {
     /// Which worker first greeted as each process.
     instances: HashMap<Vec<u8>, usize>,
     has_tag: bool,
-    /// Until when the round's end waits for idle workers to record the tag.
+    /// The time until which the round's end waits for idle workers to record the tag.
     idle_tags_end: Duration,
     /// For each share, whether it may still be given to a worker. None is ever opened again.
     is_open: Vec<bool>,

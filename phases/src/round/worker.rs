@@ -84,9 +84,9 @@ pub(super) struct Worker {
     /// The worker that greeted earlier as the same process.
     pub twin: Option<usize>,
     was_greeted: bool,
-    /// Its last greeting let it wait for room.
+    /// Whether the job's last greeting let the worker queue it until there is room.
     may_queue: bool,
-    /// It has had no room for the job, or may be waiting for room.
+    /// Whether the worker has had no room for the job, or may be waiting for room.
     is_short_of_room: bool,
 }
 

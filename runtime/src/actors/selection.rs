@@ -24,7 +24,7 @@ pub(crate) const LOCAL_SHARE_BYTES: u64 = 128 << 20;
 /// A worker that keeps a share of a placed matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Seat {
-    /// Its number in the cluster.
+    /// The worker's number in the cluster.
     pub worker: usize,
     /// The number of its share.
     pub share: usize,
@@ -43,9 +43,9 @@ pub(crate) struct WorkerSelection {
 /// How a worker has kept up with this client's jobs. One that lags must not hold each of them up.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Lag {
-    /// The last job that asked anything of it ended without it, so the next does not wait for it.
+    /// Whether the last job that used the worker ended without it. The next then does not wait for it.
     pub is_tardy: bool,
-    /// It is still at such a job, so the next asks it only if need be.
+    /// Whether the worker is still at a job that has ended. The next then asks it only if need be.
     pub is_straggling: bool,
 }
 
@@ -54,7 +54,7 @@ pub(super) struct Lag {
 pub(crate) struct Contacts {
     pub compute: Compute,
     pub(super) connections: Rc<RefCell<Connections>>,
-    /// By each worker's rank.
+    /// How each worker has kept up, by its rank.
     pub(super) lags: Rc<RefCell<HashMap<u64, Lag>>>,
     /// A worker that said it knew a bundle after that bundle's job had ended.
     pub(super) late_witness: Rc<RefCell<Option<FaultyWorker>>>,

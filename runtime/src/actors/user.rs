@@ -97,7 +97,7 @@ pub(crate) type Question<T> =
 /// Asks several workers the same thing at once. No share is sent, so it needs no round.
 pub(crate) struct AskEach<T> {
     pub selection: WorkerSelection,
-    /// Their numbers in the cluster.
+    /// The workers to ask, by their numbers in the cluster.
     pub workers: Vec<usize>,
     pub question: Question<T>,
 }

@@ -34,9 +34,9 @@ fn setting<'a>(note: &'a str, name: &str) -> Option<&'a str> {
 pub(super) struct DealtFor {
     pub shape: Shape,
     pub k: usize,
-    /// Only a grid has an M.
+    /// M, which only a grid has.
     pub m: Option<usize>,
-    /// The inner partition has no L.
+    /// L, which the inner partition lacks.
     pub l: Option<usize>,
     pub t: usize,
     pub spare: usize,

@@ -56,7 +56,7 @@ impl fmt::Display for Shortage {
 }
 
 impl Shortage {
-    /// Its last line is the command, ready to run.
+    /// Says how to get a bundle that fits. The last line is the command, ready to run.
     fn cure(&self, terms: &dyn Terms) -> String {
         let store = self.store.to_string_lossy();
         let mut settings = vec![("store", &*store)];

@@ -106,7 +106,7 @@ impl Placed {
         matches!(held, Some(Held::Decimals | Held::WholeDecimals))
     }
 
-    /// Its transpose, on the same shares.
+    /// The matrix's transpose, on the same shares.
     #[must_use]
     pub fn transposed(&self) -> Self {
         Self { direction: self.direction.reversed(), ..self.clone() }

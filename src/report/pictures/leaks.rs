@@ -7,7 +7,7 @@ use super::chart::{Axis, Chart, Series, Stroke};
 
 /// The most characters in a bar.
 const BAR_WIDTH: usize = 16;
-/// With more lines than this, the middle ones are left out.
+/// The most lines to show. Of more, the middle ones are left out.
 const MOST_LINES: usize = 16;
 
 /// A line for each run of sizes at which the same leaks. A bar is `█` for what some coalition

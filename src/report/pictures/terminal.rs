@@ -4,7 +4,7 @@ use sdmm_schemes::tables::DegreeTable;
 
 use super::cells::{Cell, Drawing, Term};
 
-/// In characters.
+/// The widest picture, in characters.
 const MAX_WIDTH: usize = 100;
 const MAX_ROWS: usize = 32;
 const RULE: &str = "│";

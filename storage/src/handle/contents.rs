@@ -18,11 +18,11 @@ use crate::store::PlacementId;
 pub struct Holder {
     /// The number of its share. `None` if that is of no use, as when the worker missed an append.
     pub share: Option<usize>,
-    /// Its number in the cluster at the time.
+    /// The worker's number in the cluster when it was given the share.
     pub position: usize,
     /// What it is known by: a digest of its key or, with none, its address.
     pub name: String,
-    /// Its address at the time, for messages. A version-1 handle has none.
+    /// The worker's address then, for messages. A version-1 handle has none.
     pub address: Option<String>,
 }
 

@@ -16,7 +16,7 @@ use crate::files;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Whereabouts {
     Home,
-    /// In a copy, a snapshot or a container image's layer.
+    /// The files are in a copy, a snapshot or a container image's layer.
     Elsewhere,
 }
 

@@ -47,11 +47,11 @@ impl Drop for Loaded {
 /// Where a segment's entries are.
 pub(super) enum Contents {
     Loaded(Loaded),
-    /// In a file that was not read, and that a later start may read.
+    /// The entries are in a file that was not read, and that a later start may read.
     OnDisk,
-    /// In a file that failed its checksum.
+    /// The entries are in a file that failed its checksum.
     Damaged,
-    /// Given up, though the file may still have to be removed.
+    /// The entries are given up, though their file may still have to be removed.
     Dropped,
 }
 
@@ -93,7 +93,7 @@ impl Head {
 #[derive(Default)]
 pub(super) struct Chains {
     pub segments: HashMap<Key, Segment>,
-    /// By the key of the first segment.
+    /// What is known of each whole share, by the key of its first segment.
     pub heads: HashMap<Key, Head>,
     /// The segments that directly follow each one.
     followers: HashMap<Key, Vec<SegmentId>>,

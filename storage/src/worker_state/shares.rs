@@ -26,7 +26,7 @@ pub struct Shares {
     quota: Arc<Quota>,
     /// The most of the quota that one owner may take.
     owner_cap: u64,
-    /// Never locked while a disk is synced, since every product needs it.
+    /// All the segments. Every product needs them, so this is never locked while a disk is synced.
     chains: Mutex<Chains>,
     /// Locked throughout each confirmation and removal, so that they take turns.
     changing: Mutex<()>,
@@ -40,7 +40,7 @@ pub struct Shares {
 pub struct Share {
     /// Which share of its sharing this is, if the user said when placing it.
     pub number: Option<usize>,
-    /// At least one, all over one field and equally wide.
+    /// The share's segments from the top: at least one, all over one field and equally wide.
     pub segments: Vec<Arc<PackedMatrix>>,
 }
 

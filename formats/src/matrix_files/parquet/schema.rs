@@ -49,7 +49,7 @@ pub(super) enum Content {
 #[derive(Clone)]
 pub(super) struct Column {
     pub name: String,
-    /// Its place in the table, from 1.
+    /// The column's place in the table, from 1.
     pub number: usize,
     pub content: Content,
     /// The number of its first leaf in the schema's tree, which holds its values.

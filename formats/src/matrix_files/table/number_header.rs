@@ -122,7 +122,7 @@ pub(super) fn has_spans(names: &[&str]) -> bool {
 /// The numbers in a table's first row, and those below them.
 struct TopRow<'r, 'a> {
     values: Vec<f64>,
-    /// They are all written as integers.
+    /// Whether they are all written as integers.
     are_whole: bool,
     /// The column of the first of them.
     first_column: usize,

@@ -59,11 +59,11 @@ impl ShortFloat {
 pub(super) struct Row {
     /// The exponent h of the row's unit.
     pub unit: i16,
-    /// At least the sum of the normalised row's magnitudes.
+    /// An upper bound on the sum of the normalised row's magnitudes.
     pub sum: ShortFloat,
-    /// At least the normalised row's Euclidean norm.
+    /// An upper bound on the normalised row's Euclidean norm.
     pub norm: ShortFloat,
-    /// At most the Euclidean norm of the row as it was given, in the row's unit.
+    /// A lower bound on the Euclidean norm of the row as it was given, in the row's unit.
     pub given: ShortFloat,
 }
 
@@ -85,7 +85,7 @@ impl Row {
         self.sum == ShortFloat::default()
     }
 
-    /// At least the Euclidean norm of the row as it was given, in the row's unit.
+    /// An upper bound on the Euclidean norm of the row as it was given, in the row's unit.
     #[inline(always)]
     pub fn most_given(&self, norms: RowNorms) -> f64 {
         match norms {
@@ -130,15 +130,15 @@ pub(super) enum RowNorms {
 pub(super) struct Column {
     /// The exponent g of the column's unit, which is never above 0.
     pub unit: i32,
-    /// At least the normalised column's largest magnitude.
+    /// An upper bound on the normalised column's largest magnitude.
     pub largest: Magnitude,
-    /// At least the sum of the normalised column's magnitudes.
+    /// An upper bound on the sum of the normalised column's magnitudes.
     pub sum: Magnitude,
-    /// At least the sum of the normalised column's squares.
+    /// An upper bound on the sum of the normalised column's squares.
     pub squares: Magnitude,
-    /// At most the sum of the squares of the column as it was given.
+    /// A lower bound on the sum of the squares of the column as it was given.
     pub least_given: Magnitude,
-    /// At least that sum.
+    /// An upper bound on that sum.
     pub most_given: Magnitude,
 }
 
@@ -212,7 +212,7 @@ pub(super) struct Summary {
     pub largest_sum: f64,
     /// The largest Euclidean norm of a normalised line.
     pub largest_norm: f64,
-    /// At least the sum of the squares of the lines' units, as multiples of the largest unit.
+    /// An upper bound on the sum of the squares of the lines' units, as multiples of the largest unit.
     pub unit_squares: f64,
 }
 
@@ -354,7 +354,7 @@ pub(super) struct Outline {
     summaries: [Summary; 2],
     /// How many products are summed for each entry of the result, for each direction.
     terms: [usize; 2],
-    /// At least the largest magnitude in the normalised matrix.
+    /// An upper bound on the largest magnitude in the normalised matrix.
     pub largest: f64,
 }
 

@@ -121,7 +121,7 @@ impl Certificate {
         sha256(&self.public_key)
     }
 
-    /// Its last day, as YYYY-MM-DD.
+    /// The last day on which the certificate is valid, as YYYY-MM-DD.
     pub fn expires(&self) -> String {
         self.not_after.date().to_string()
     }

@@ -8,7 +8,7 @@ use tonic::Status;
 use crate::net::transport::pulse;
 use crate::net::transport::socket::Socket;
 
-/// The slowest that a user may be, in bytes a second.
+/// The fewest bytes a second that a user must move to keep its job.
 const LEAST_RATE: f64 = 1000.0;
 
 /// How strictly a transfer is held to the least rate.

@@ -115,8 +115,8 @@ impl Serving {
 }
 
 impl Server {
-    /// With a `state` folder, what the worker keeps outlasts it. Nothing is removed from there
-    /// until it serves.
+    /// Makes a worker that listens at `address`. With a `state` folder, what it keeps outlasts it.
+    /// Nothing is removed from there until it serves.
     pub fn bind(
         address: &str,
         security: Security,
