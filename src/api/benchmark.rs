@@ -4,9 +4,9 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use sdmm_algebra::{Generator, Kernel, Matrix};
+use sdmm_runtime::memory;
 use sdmm_schemes::Shape;
 
-use super::client::check_memory;
 use crate::{Error, Field, Result};
 
 /// A product of two random matrices, to be timed on this machine.
@@ -35,7 +35,7 @@ impl KernelBenchmark {
         let Shape { m, n, p } = self.shape;
         let field = self.field.0;
         self.shape.check_size()?;
-        check_memory("the benchmark", (m * n + n * p + m * p) as u64 * 16 * field.width() as u64)?;
+        memory::check("the benchmark", (m * n + n * p + m * p) as u64 * 16 * field.width() as u64)?;
         let kernel = self.chosen_kernel()?;
 
         let mut rng = Generator::from_seed(&[0; 32]);

@@ -21,7 +21,8 @@ use crate::{Job, Matrix, Product};
 /// ```
 /// use sdmm::{Client, Job, Matrix, Scheme};
 ///
-/// let (client, job) = (Client::new(), Job::new().scheme(Scheme::new().colluders(2)));
+/// let client = Client::new();
+/// let job = Job::new().scheme(Scheme::new().colluders(2));
 /// let mut power = Matrix::from_integers(2, 2, vec![1, 1, 1, 0])?;
 /// for _ in 0..3 {
 ///     power = client.multiply(&job, &power, &power)?.into_matrix();
@@ -64,9 +65,4 @@ impl fmt::Debug for Client {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Client")
     }
-}
-
-/// Refuses work that this machine has no memory for.
-pub(crate) fn check_memory(what: &str, bytes: u64) -> Result<()> {
-    Ok(sdmm_runtime::memory::check(what, bytes)?)
 }

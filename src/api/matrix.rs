@@ -10,8 +10,8 @@ use num_bigint::BigInt;
 use rand_chacha::ChaCha8Rng;
 use sdmm_formats::matrix_files::{self, Labels, MatrixFile};
 use sdmm_phases::numbers::{MAX_ENTRIES, NumberMatrix, Values};
+use sdmm_runtime::memory;
 
-use super::client::check_memory;
 use crate::ReadOptions;
 use crate::error::{Error, Result};
 
@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 #[derive(Clone)]
 pub struct Matrix(pub(crate) MatrixFile);
 
-/// Labels do not count.
+/// Matrices are equal if their entries are. Labels do not count.
 impl PartialEq for Matrix {
     fn eq(&self, other: &Self) -> bool {
         self.numbers() == other.numbers()
@@ -28,7 +28,8 @@ impl PartialEq for Matrix {
 
 /// The operands as they are to be multiplied, and warnings on how they were matched.
 pub(crate) fn aligned(a: &Matrix, b: &Matrix) -> Result<([Matrix; 2], Vec<String>)> {
-    let (a, mut b) = (a.clone().on_the_left(), b.clone());
+    let a = a.clone().on_the_left();
+    let mut b = b.clone();
     let mut warnings = vec![];
     if let Some((wanted, found)) = a.0.labels.cols.as_ref().zip(b.0.labels.rows.as_ref())
         && wanted != found
@@ -93,7 +94,7 @@ impl Matrix {
         Self(matrix.into())
     }
 
-    /// With the labels that carry over from its factors.
+    /// The product of `a` and `b`, with the labels that carry over from them.
     pub(crate) fn product_of(matrix: NumberMatrix, a: &Self, b: &Self) -> Self {
         let labels = Labels { rows: a.0.labels.rows.clone(), cols: b.0.labels.cols.clone() };
         let is_vector = a.0.is_vector || b.0.is_vector;
@@ -121,7 +122,7 @@ impl Matrix {
         &self.0.matrix
     }
 
-    /// As in NumPy, a vector on the left is a row.
+    /// The matrix as a left operand: as in NumPy, a 1-D array becomes a row.
     pub(crate) fn on_the_left(self) -> Self {
         let matrix = if self.0.is_vector { self.0.matrix.into_row() } else { self.0.matrix };
         Self(MatrixFile { matrix, ..self.0 })
@@ -158,7 +159,7 @@ impl Matrix {
                 "a {rows}x{cols} matrix is too large, over {MAX_ENTRIES} entries; split it"
             )));
         }
-        check_memory("the matrix", 2 * 8 * count as u64)
+        Ok(memory::check("the matrix", 2 * 8 * count as u64)?)
     }
 
     /// Says that its floats are only the nearest to the numbers meant. They are then never taken

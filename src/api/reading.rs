@@ -6,11 +6,11 @@ use std::path::Path;
 use sdmm_formats::matrix_files::{self, BandReader, FileError, Labels, MatrixFile, Selection};
 pub(crate) use sdmm_formats::matrix_files::{DecimalMark, Presence, parse_delimiter};
 use sdmm_phases::numbers::{NumberMatrix, NumberMode};
+use sdmm_runtime::memory;
 use sdmm_schemes::Side;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 
-use super::client::check_memory;
 use super::options::{from_json, parsed};
 use crate::error::{Error, Result};
 use crate::{Matrix, Numbers, Wording};
@@ -182,7 +182,7 @@ impl ReadOptions {
 
 /// Whether the machine has so many bytes to spare. It is not asked about small amounts.
 fn has_memory(bytes: u64) -> bool {
-    bytes < 1 << 24 || check_memory("the matrix", bytes).is_ok()
+    bytes < 1 << 24 || memory::check("the matrix", bytes).is_ok()
 }
 
 /// Whether a file's rows are to be the matrix's rows or its columns.

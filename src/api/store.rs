@@ -7,14 +7,14 @@ use std::time::Instant;
 
 use sdmm_phases::offline::Contents;
 use sdmm_runtime::{Session, SessionOptions, Stock};
+use sdmm_schemes::Shape;
 use sdmm_schemes::plan::{Choice, Dealing};
-use sdmm_schemes::proof::{Gate, clear};
-use sdmm_schemes::{Shape, scheme};
+use sdmm_schemes::proof::Gate;
 use sdmm_storage::store::{self, Entry, PlacedLabel, State};
 use serde_json::Value;
 
 use crate::error::Result;
-use crate::report::store::{dealt, listing};
+use crate::report::store::{count_available, dealt, listing};
 use crate::{Client, Job, Scheme};
 
 /// A folder of single-use bundles, which any number of processes may share.
@@ -39,17 +39,15 @@ pub struct Store(pub(crate) store::Store);
 /// Everything that a store holds. It displays as `sdmm store list` prints it.
 pub struct Inventory {
     /// The bundles for whole products.
-    pub(crate) bundles: Vec<Entry>,
+    bundles: Vec<Entry>,
     /// The masks of placed matrices, and the batches of bundles for them.
-    pub(crate) placed: Vec<Entry<PlacedLabel>>,
+    placed: Vec<Entry<PlacedLabel>>,
 }
 
 impl Inventory {
     /// How many bundles a job could spend, those for placed matrices included.
     pub fn available(&self) -> usize {
-        let batches = self.placed.iter().filter_map(Entry::available);
-        self.bundles.iter().filter_map(Entry::available).count()
-            + batches.map(PlacedLabel::bundles).sum::<usize>()
+        count_available(&self.bundles, &self.placed)
     }
 
     /// The ids of what is damaged, a copy, or of a format that this sdmm does not know.
@@ -60,29 +58,20 @@ impl Inventory {
         ids(&self.bundles).chain(ids(&self.placed)).collect()
     }
 
-    /// What `sdmm store list --json` prints.
-    pub fn to_json(&self) -> String {
-        listing(self).1.to_string()
+    /// The listing as text and as JSON.
+    pub(crate) fn shown(&self) -> (String, Value) {
+        listing(&self.bundles, &self.placed)
     }
 
-    /// The schemes of its bundles that the gate refuses, each with the reason.
-    pub(crate) fn unsound(&self) -> Vec<(Arc<scheme::Scheme>, String)> {
-        let mut schemes = vec![];
-        for label in self.bundles.iter().filter_map(Entry::available) {
-            if !schemes.contains(&label.kind.scheme) {
-                schemes.push(label.kind.scheme.clone());
-            }
-        }
-        let refusal = |scheme: Arc<scheme::Scheme>| {
-            clear(scheme.clone(), Gate::default()).err().map(|reason| (scheme, reason.to_string()))
-        };
-        schemes.into_iter().filter_map(refusal).collect()
+    /// What `sdmm store list --json` prints.
+    pub fn to_json(&self) -> String {
+        self.shown().1.to_string()
     }
 }
 
 impl fmt::Display for Inventory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&listing(self).0)
+        f.write_str(&self.shown().0)
     }
 }
 

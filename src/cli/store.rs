@@ -16,7 +16,7 @@ use crate::api::Shape;
 use crate::api::options::Optionally;
 use crate::error::{Error, Result};
 use crate::report::note;
-use crate::report::store::{listing, plural};
+use crate::report::store::plural;
 use crate::{Client, Job, Options, Precompute, Refill, Store};
 
 /// How long a refill that is told to stop may take to finish the bundle that it is writing.
@@ -165,10 +165,10 @@ impl StoreCommand {
             (format!("{done} {count} bundle{}", plural(count)), json!({ key: count }))
         };
         match self {
-            Self::List(_) => output.report(listing(&store.list()?)),
+            Self::List(_) => output.report(store.list()?.shown()),
             Self::Verify(_) => {
                 let inventory = store.read_all()?;
-                output.report(listing(&inventory));
+                output.report(inventory.shown());
                 store.require_intact(&inventory)?;
             }
             Self::Adopt(_) => output.report(count("adopted", "adopted", store.adopt()?)),

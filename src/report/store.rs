@@ -1,12 +1,14 @@
 //! What was dealt, and what a store holds.
 
+use std::sync::Arc;
+
 use sdmm_phases::offline::{BundleKind, Contents};
+use sdmm_schemes::proof::{Gate, clear};
 use sdmm_schemes::scheme::Scheme;
 use sdmm_storage::store::{Entry, Label, PlacedLabel, State};
 use serde_json::{Value, json};
 
 use super::{bytes, merged, scheme_json, seconds};
-use crate::api::store::Inventory;
 
 /// The dealer's products as a share of the plain product.
 fn dealer_share(scheme: &Scheme) -> f64 {
@@ -132,17 +134,37 @@ fn describe_placed(label: &PlacedLabel) -> (String, Value) {
     }
 }
 
+/// How many of these bundles a job could spend, those in batches for placed matrices included.
+pub(crate) fn count_available(bundles: &[Entry], placed: &[Entry<PlacedLabel>]) -> usize {
+    let in_batches = placed.iter().filter_map(Entry::available).map(PlacedLabel::bundles);
+    bundles.iter().filter_map(Entry::available).count() + in_batches.sum::<usize>()
+}
+
+/// The schemes of these bundles that the gate refuses, each with the reason.
+fn unsound_schemes(bundles: &[Entry]) -> Vec<(Arc<Scheme>, String)> {
+    let mut schemes = vec![];
+    for label in bundles.iter().filter_map(Entry::available) {
+        if !schemes.contains(&label.kind.scheme) {
+            schemes.push(label.kind.scheme.clone());
+        }
+    }
+    let refusal = |scheme: Arc<Scheme>| {
+        clear(scheme.clone(), Gate::default()).err().map(|reason| (scheme, reason.to_string()))
+    };
+    schemes.into_iter().filter_map(refusal).collect()
+}
+
 /// What a store holds, as text and as JSON. There, `bundles` and `placed` have what a job could
 /// use, and `unusable` the rest.
-pub(crate) fn listing(inventory: &Inventory) -> (String, Value) {
+pub(crate) fn listing(bundles: &[Entry], placed: &[Entry<PlacedLabel>]) -> (String, Value) {
     let mut listing = Listing::default();
-    let unsound = inventory.unsound();
-    let bundles = listing.add(&inventory.bundles, |label| {
+    let unsound = unsound_schemes(bundles);
+    let count = count_available(bundles, placed);
+    let bundles = listing.add(bundles, |label| {
         let refusal = unsound.iter().find(|(scheme, _)| *scheme == label.kind.scheme);
         describe_bundle(label, refusal.map(|(_, reason)| reason))
     });
-    let placed = listing.add(&inventory.placed, describe_placed);
-    let count = inventory.available();
+    let placed = listing.add(placed, describe_placed);
     let Listing { mut lines, unusable } = listing;
     lines.push(format!("{count} bundle{} available", plural(count)));
     let json =
