@@ -175,6 +175,7 @@ impl Scheme {
 }
 
 /// All that one audit is to do.
+#[derive(Clone)]
 pub(crate) struct Inquiry {
     pub scheme: Arc<scheme::Scheme>,
     options: AuditOptions,

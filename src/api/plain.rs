@@ -1,10 +1,12 @@
-//! The schoolbook product, which shares no code with the private one and so can check it.
+//! The schoolbook product and changes of rows in the clear. They share no code with the private ones,
+//! and so can check them.
 
 use num_bigint::BigInt;
 use num_traits::{Euclid, Signed, ToPrimitive};
 use sdmm_phases::numbers::Values;
 
-use crate::{Entries, Matrix};
+use super::matrix::order_of;
+use crate::{Entries, Matrix, Result};
 
 /// A product that was worked out locally.
 pub(crate) struct PlainProduct {
@@ -67,6 +69,35 @@ pub(crate) fn product(a: &Matrix, b: &Matrix, modulus: Option<BigInt>) -> PlainP
     let rounding = (a.cols() + 2) as f64 * f64::EPSILON;
     let roundings = sizes.into_iter().map(|size| size * rounding).collect();
     PlainProduct { matrix: matrix(Entries::Floats(sums)), roundings }
+}
+
+/// `a` with `rows` below it. Columns are matched by label if both have the same ones.
+pub(crate) fn appended(a: &Matrix, rows: &Matrix) -> Result<Matrix> {
+    let labels = a.column_labels().zip(rows.column_labels());
+    let below = match labels.and_then(|(wanted, found)| order_of(wanted, found)) {
+        Some(order) => rows.numbers().transposed().select_rows(&order).transposed(),
+        None => rows.numbers().clone(),
+    };
+    let entries = match values(a).to_integers().zip(below.values().to_integers()) {
+        Some((upper, lower)) => Entries::BigIntegers([&upper[..], &lower[..]].concat()),
+        None => Entries::Floats([values(a).to_floats(), below.values().to_floats()].concat()),
+    };
+    let unnamed = vec![String::new(); rows.rows()];
+    let row_labels =
+        a.row_labels().map(|upper| [upper, rows.row_labels().unwrap_or(&unnamed)].concat());
+    let stacked = Matrix::new(a.rows() + rows.rows(), a.cols(), entries)?
+        .labelled(row_labels, a.column_labels().map(<[_]>::to_vec))?;
+    Ok(if a.numbers().is_rounded() || below.is_rounded() { stacked.rounded() } else { stacked })
+}
+
+/// `a` without these rows, which are in order and leave at least one.
+pub(crate) fn without_rows(a: &Matrix, rows: &[usize]) -> Matrix {
+    let kept: Vec<usize> = (0..a.rows()).filter(|row| rows.binary_search(row).is_err()).collect();
+    let mut rest = a.clone();
+    rest.0.matrix = a.numbers().select_rows(&kept);
+    rest.0.labels.rows =
+        a.row_labels().map(|labels| kept.iter().map(|&row| labels[row].clone()).collect());
+    rest
 }
 
 /// How far apart each pair of entries is. Integers are subtracted exactly.

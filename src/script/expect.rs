@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use super::check::Expect;
 use super::runner::Runner;
 use crate::api::plain::{self, PlainProduct};
-use crate::{Audit, Error, ErrorKind, Matrix, Numbers, Result};
+use crate::{Audit, Error, ErrorKind, Matrix, Numbers, PlacedHealth, Result};
 
 fn unmet(message: String) -> Error {
     Error::new(ErrorKind::Expectation, message)
@@ -31,13 +31,22 @@ fn figure<T: PartialEq + Debug>(
 
 impl Runner<'_> {
     /// Checks an `expect` step, and returns a line for each thing that held.
-    pub(super) fn expect(&self, Expect { keys, equals, result }: &Expect) -> Result<Vec<String>> {
+    pub(super) fn expect(&self, step: &Expect) -> Result<Vec<String>> {
+        let Expect { keys, equals, result, faulty_in_check } = step;
         let mut held = Vec::new();
         let finished = result.and_then(|step| self.products.get(&step));
         let product = finished.map(|finished| &finished.product);
         figure(&mut held, "workers", keys.workers, product.map(|product| product.workers()))?;
         let faulty = product.map(|product| product.faulty_workers());
         figure(&mut held, "faulty_workers", keys.faulty_workers.as_deref(), faulty)?;
+
+        let health = self.last_check.as_ref();
+        let faulty = health.map(PlacedHealth::faulty_workers);
+        figure(&mut held, "faulty_workers", faulty_in_check.clone(), faulty)?;
+        let spare = health.and_then(PlacedHealth::spare_for_products);
+        figure(&mut held, "spare_for_products", keys.spare_for_products, spare)?;
+        let spare = health.and_then(PlacedHealth::spare_for_data);
+        figure(&mut held, "spare_for_data", keys.spare_for_data, spare)?;
 
         let audit = self.last_audit.as_ref();
         figure(&mut held, "verdict", keys.verdict, audit.map(Audit::verdict))?;

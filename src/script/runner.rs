@@ -5,12 +5,14 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::StepReport;
-use super::check::{Argument, Checked, CheckedAudit, CheckedMultiply};
+use super::check::{Argument, Checked, CheckedAudit, CheckedMultiply, CheckedUpkeep, Task};
 use crate::api::audit::Record;
 use crate::api::matrix::aligned;
+use crate::api::plain;
 use crate::report::{merged, note};
 use crate::{
-    Audit, Client, Error, ErrorKind, Job, Matrix, Numbers, Placed, Product, Refill, Result, Store,
+    Audit, Client, Error, ErrorKind, Job, Matrix, Numbers, Placed, PlacedHealth, Product, Refill,
+    Result, Store,
 };
 
 /// A product that has run, with all that an `expect` step needs to work it out again.
@@ -26,11 +28,15 @@ pub(super) struct Runner<'a> {
     job: &'a Job,
     refills: Vec<Refill>,
     placed: HashMap<usize, Placed>,
+    /// What the workers received in each step that was watched.
+    records: HashMap<usize, Vec<Record>>,
     /// The position of the step being run.
     position: usize,
     pub store: Option<Store>,
+    /// For a placed matrix this is a plain copy, to which every change is also made.
     matrices: HashMap<usize, Matrix>,
     pub products: HashMap<usize, Finished>,
+    pub last_check: Option<PlacedHealth>,
     pub last_audit: Option<Audit>,
     /// How many values the last attack recovered.
     pub last_leaks: usize,
@@ -43,10 +49,12 @@ impl<'a> Runner<'a> {
             job,
             refills: vec![],
             placed: HashMap::new(),
+            records: HashMap::new(),
             position: 0,
             store,
             matrices: HashMap::new(),
             products: HashMap::new(),
+            last_check: None,
             last_audit: None,
             last_leaks: 0,
         }
@@ -60,7 +68,8 @@ impl<'a> Runner<'a> {
         report: &mut impl FnMut(StepReport),
     ) -> Result<()> {
         let mut name = None;
-        let mut must_pass = false;
+        // What ends the script once this step has been reported.
+        let mut verdict = Ok(());
         let (verb, (text, json)) = match step {
             Checked::Precompute { stocking, refill: true } => {
                 let kind = stocking.stock.kind();
@@ -75,7 +84,13 @@ impl<'a> Runner<'a> {
             Checked::Precompute { stocking, refill: false } => {
                 ("precompute", stocking.fill_reported()?)
             }
-            Checked::PrecomputeFor { placed, transpose, columns, count } => {
+            Checked::PrecomputeFor { placed, transpose, columns, count, refill: true } => {
+                let placed = self.placed(placed, transpose);
+                self.refills.push(placed.refill_telling(columns, count, |_| ())?);
+                let text = format!("refill   keeping {count} for a placed matrix in the store");
+                ("precompute", (text, json!({ "refill": count })))
+            }
+            Checked::PrecomputeFor { placed, transpose, columns, count, refill: false } => {
                 ("precompute", self.placed(placed, transpose).precompute_reported(columns, count)?)
             }
             Checked::Place(step) => {
@@ -83,16 +98,38 @@ impl<'a> Runner<'a> {
                 let placed = self.client.place(&step.job, &matrix)?;
                 placed.warnings().iter().for_each(note);
                 name = Some(step.name);
+                self.records.insert(self.position, placed.record().into_iter().collect());
                 self.matrices.insert(self.position, matrix);
                 ("place", self.placed.entry(self.position).or_insert(placed).report())
+            }
+            Checked::Upkeep(step) => {
+                let shown = self.upkeep(&step)?;
+                match (&step.task, &self.last_check) {
+                    (Task::Check { is_expected: false }, Some(health)) => {
+                        verdict = health.verdict()
+                    }
+                    (Task::Fetch { name: given, .. }, _) => name = given.clone(),
+                    _ => {}
+                }
+                (step.task.verb(), shown)
+            }
+            Checked::List(cluster) => {
+                let list = self.client.list_placed(&cluster)?;
+                verdict = list.verdict();
+                ("list", list.report())
             }
             Checked::Multiply(step) => {
                 name = step.name.clone();
                 ("multiply", self.multiply(*step)?)
             }
             Checked::Audit(step) => {
-                must_pass = !step.is_expected;
-                ("audit", self.audit(step)?)
+                let must_pass = !step.is_expected;
+                let audit = self.audit(step)?;
+                if must_pass && !audit.passed() {
+                    verdict = Err(Error::new(ErrorKind::Audit, "the audit did not pass"));
+                }
+                let audit = self.last_audit.insert(audit);
+                ("audit", (audit.to_string(), audit.0.json()))
             }
             Checked::Attack { workers, jobs } => ("attack", self.attack(workers, &jobs)?),
             Checked::Expect(step) => {
@@ -107,10 +144,7 @@ impl<'a> Runner<'a> {
             json: merged(json!({ "do": verb, "line": line, "name": name }), json),
         });
         self.position += 1;
-        if must_pass && self.last_audit.as_ref().is_some_and(|audit| !audit.passed()) {
-            return Err(Error::new(ErrorKind::Audit, "the audit did not pass"));
-        }
-        Ok(())
+        verdict
     }
 
     /// The matrix that the step at this position gave.
@@ -135,8 +169,43 @@ impl<'a> Runner<'a> {
 
     /// Stops what the steps left running, and takes back what they placed.
     pub fn finish(self) -> Result<()> {
+        let stopped = self.refills.into_iter().try_for_each(Refill::stop);
         self.placed.values().filter_map(|placed| placed.release().err()).for_each(note);
-        self.refills.into_iter().try_for_each(Refill::stop)
+        stopped
+    }
+
+    fn upkeep(&mut self, step: &CheckedUpkeep) -> Result<(String, Value)> {
+        let placed = self.placed[&step.placed].with_job(|_| step.job.clone());
+        let done = match &step.task {
+            Task::Check { .. } => {
+                let health = self.last_check.insert(placed.check()?);
+                health.warnings().iter().for_each(note);
+                return Ok(health.report());
+            }
+            Task::Fetch { output, .. } => {
+                let (matrix, done) = placed.fetch()?;
+                output.iter().try_for_each(|path| matrix.write(path))?;
+                self.matrices.insert(self.position, matrix);
+                done
+            }
+            Task::Reshare(target) => placed.reshare(target)?,
+            Task::Append(rows) => {
+                let rows = self.operand(rows)?;
+                let done = placed.append(&rows)?;
+                let grown = plain::appended(&self.matrix(step.placed)?, &rows)?;
+                self.matrices.insert(step.placed, grown);
+                done
+            }
+            Task::Delete(rows) => {
+                let done = placed.delete(rows)?;
+                let rest = plain::without_rows(&self.matrix(step.placed)?, rows);
+                self.matrices.insert(step.placed, rest);
+                done
+            }
+        };
+        done.warnings().iter().for_each(note);
+        self.records.insert(self.position, done.records);
+        Ok(done.report)
     }
 
     fn multiply(&mut self, step: CheckedMultiply) -> Result<(String, Value)> {
@@ -152,6 +221,7 @@ impl<'a> Runner<'a> {
         product.warnings().iter().for_each(note);
         // A result has two dimensions in later steps, whatever it came from.
         self.matrices.insert(self.position, product.matrix().clone().two_dimensional());
+        self.records.insert(self.position, product.record.take().into_iter().collect());
         let shown = (product.report.text(), product.report.json());
         let (operands, _) = aligned(&a, &b)?;
         self.products
@@ -159,29 +229,45 @@ impl<'a> Runner<'a> {
         Ok(shown)
     }
 
-    /// What the workers received in the steps at these positions.
-    fn records(&self, jobs: &[usize]) -> Vec<Record> {
-        let record = |job| match self.placed.get(job) {
-            Some(placed) => placed.record(),
-            None => self.products[job].product.record.clone(),
+    /// What the workers received in the steps at these positions, each with its step's position.
+    fn records(&self, jobs: &[usize]) -> (Vec<usize>, Vec<Record>) {
+        let of_step = |&job| {
+            let records = self.records.get(&job).into_iter().flatten();
+            records.map(move |record| (job, record.clone()))
         };
-        jobs.iter().filter_map(record).collect()
+        jobs.iter().flat_map(of_step).unzip()
     }
 
-    fn audit(&mut self, step: CheckedAudit) -> Result<(String, Value)> {
-        let mut inquiry = step.inquiry;
-        inquiry.records = self.records(&step.jobs);
-        // A stored bundle brought its own scheme, which was not known when the step was checked.
-        if let Some(record) = inquiry.records.first() {
-            inquiry.scheme = record.scheme.clone();
+    /// Audits the schemes that the jobs really ran on, since a stored bundle or a new sharing brings
+    /// its own. The report is on the first that does not pass, or else on the first.
+    fn audit(&self, step: CheckedAudit) -> Result<Audit> {
+        let (_, records) = self.records(&step.jobs);
+        let mut schemes = vec![];
+        for record in &records {
+            if !schemes.contains(&record.scheme) {
+                schemes.push(record.scheme.clone());
+            }
         }
-        let audit = self.last_audit.insert(self.client.inquire(self.job, inquiry)?);
-        Ok((audit.to_string(), audit.0.json()))
+        let mut inquiry = step.inquiry;
+        inquiry.scheme = schemes.first().cloned().unwrap_or(inquiry.scheme);
+        if schemes.len() > 1 {
+            for scheme in schemes {
+                let mut trial = inquiry.clone();
+                trial.scheme = scheme.clone();
+                if !self.client.inquire(self.job, trial)?.passed() {
+                    inquiry.scheme = scheme;
+                    break;
+                }
+            }
+        }
+        inquiry.records = records;
+        self.client.inquire(self.job, inquiry)
     }
 
     fn attack(&mut self, workers: Vec<usize>, jobs: &[usize]) -> Result<(String, Value)> {
-        let attack = self.client.attack(self.records(jobs), workers)?;
-        let shown = attack.shown(jobs);
+        let (steps, records) = self.records(jobs);
+        let attack = self.client.attack(records, workers)?;
+        let shown = attack.shown(&steps);
         self.last_leaks = attack.leaks.len();
         self.matrices.extend(attack.into_first_value().map(|value| (self.position, value)));
         Ok(shown)

@@ -13,6 +13,7 @@ mod links;
 mod operators;
 mod options;
 mod placed;
+mod placed_scripts;
 mod privacy;
 mod relay;
 mod released;

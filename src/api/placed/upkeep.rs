@@ -93,7 +93,6 @@ pub struct PlacedReport {
     faulty_workers: Vec<usize>,
     bundles_destroyed: usize,
     /// What the workers received of each new sharing, if the job kept that.
-    #[expect(dead_code)]
     pub(crate) records: Vec<Arc<JobRecord>>,
 }
 

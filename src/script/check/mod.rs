@@ -20,7 +20,7 @@ use crate::api::{Shape, Side};
 use crate::error::{Error, Result};
 use crate::report::note;
 use crate::{Client, Cluster, Examination, Job, Matrix, Numbers, Precompute, Scheme, Store};
-pub(super) use placed::CheckedPlace;
+pub(super) use placed::{CheckedPlace, CheckedUpkeep, Task};
 
 /// A matrix that a step uses.
 pub(super) enum Argument {
@@ -59,13 +59,17 @@ pub(super) struct Expect {
     pub equals: Option<Argument>,
     /// The position of the step whose matrix is meant.
     pub result: Option<usize>,
+    /// The step's `faulty_workers`, if those of the last check are meant and not a product's.
+    pub faulty_in_check: Option<Vec<usize>>,
 }
 
 /// A step whose files are read, and in which other steps go by their positions and not their names.
 pub(super) enum Checked {
     Precompute { stocking: Box<Stocking>, refill: bool },
-    PrecomputeFor { placed: usize, transpose: bool, columns: usize, count: usize },
+    PrecomputeFor { placed: usize, transpose: bool, columns: usize, count: usize, refill: bool },
     Place(Box<CheckedPlace>),
+    Upkeep(Box<CheckedUpkeep>),
+    List(Cluster),
     Multiply(Box<CheckedMultiply>),
     Audit(CheckedAudit),
     Attack { workers: Vec<usize>, jobs: Vec<usize> },
@@ -130,6 +134,8 @@ impl<'a> Checker<'a> {
             Action::Precompute(step) => self.precompute(step)?,
             Action::PrecomputeFor(step) => self.precompute_for(step)?,
             Action::Place(step) => Checked::Place(Box::new(self.place(*step)?)),
+            Action::Upkeep(step) => Checked::Upkeep(Box::new(self.upkeep(*step)?)),
+            Action::List => Checked::List(self.listed_cluster()?),
             Action::Multiply(step) => Checked::Multiply(Box::new(self.multiply(*step)?)),
             Action::Audit(step) => Checked::Audit(self.audit(step)?),
             Action::Attack(step) => self.attack(step)?,
@@ -182,6 +188,7 @@ impl<'a> Checker<'a> {
     fn latest(&self, verb: &str) -> Result<usize> {
         let is_wanted = |(_, step): &(usize, Checked)| match step {
             Checked::Multiply(_) => verb == "multiply",
+            Checked::Upkeep(upkeep) => verb == upkeep.task.verb(),
             Checked::Audit(_) => verb == "audit",
             Checked::Attack { .. } => verb == "attack",
             _ => false,
@@ -190,6 +197,15 @@ impl<'a> Checker<'a> {
             .iter()
             .rposition(is_wanted)
             .ok_or_else(|| Error::input(format!("this needs an earlier `{verb}` step; add one")))
+    }
+
+    /// The position of the last `multiply` step so far, or of a later one that has this `do`.
+    fn latest_product_or(&self, verb: &str) -> Result<usize> {
+        let product = self.latest("multiply");
+        match self.latest(verb) {
+            Ok(other) => Ok(product.map_or(other, |product| product.max(other))),
+            Err(_) => product,
+        }
     }
 
     fn precompute(&mut self, step: PrecomputeStep) -> Result<Checked> {
@@ -245,9 +261,10 @@ impl<'a> Checker<'a> {
 
     /// What the step at this position gives, with its rows and columns.
     fn earlier(&mut self, step: usize, transpose: bool) -> Result<(Argument, (usize, usize))> {
-        let (m, p) = match self.placement(step) {
-            Some(place) => place.size,
-            None => self.product(step).map(|product| (product.shape.m, product.shape.p))?,
+        let placed_size = self.placement(step).map(|place| place.size);
+        let (m, p) = match (placed_size, self.task(step)) {
+            (Some(size), _) | (_, Some(&mut Task::Fetch { size, .. })) => size,
+            _ => self.product(step).map(|product| (product.shape.m, product.shape.p))?,
         };
         Ok((Argument::Result { step, transpose }, if transpose { (p, m) } else { (m, p) }))
     }
@@ -279,7 +296,7 @@ impl<'a> Checker<'a> {
                         "`fresh` has no effect, since the matrix was placed with the store".into(),
                     );
                 }
-                place.job.clone().with(step.own_scheme, Job::scheme)
+                place.later_job().with(step.own_scheme, Job::scheme)
             }
             None if self.stocked && !step.fresh => {
                 self.job_on(step.scheme.scheme).with(self.store.as_ref(), Job::store)
@@ -377,7 +394,10 @@ impl<'a> Checker<'a> {
             let placement = self.product(latest)?.placed.map(|(step, _)| step);
             jobs = self.watch(placement.unwrap_or(latest))?;
         }
-        let count = self.job_step(jobs[0])?.1.map_or(usize::MAX, |scheme| scheme.workers());
+        // How many workers a new sharing has is known only once it is made.
+        let is_reshared = jobs.iter().any(|&job| matches!(self.task(job), Some(Task::Reshare(_))));
+        let scheme = self.job_step(jobs[0])?.1.filter(|_| !is_reshared);
+        let count = scheme.map_or(usize::MAX, |scheme| scheme.workers());
         let workers = step.workers;
         let is_wrong = |(index, worker): (usize, &usize)| {
             *worker >= count || workers[..index].contains(worker)
@@ -397,12 +417,20 @@ impl<'a> Checker<'a> {
             .take()
             .map(|matrix| self.operand(matrix, Side::B, Numbers::AUTO))
             .transpose()?;
+        let are_faults_of_check = keys.faulty_workers.is_some()
+            && keys.result.is_none()
+            && self.latest("check").ok() == Some(self.latest_product_or("check")?);
+        let faulty_in_check = keys.faulty_workers.take_if(|_| are_faults_of_check);
+        let of_check = are_faults_of_check
+            || keys.spare_for_products.is_some()
+            || keys.spare_for_data.is_some();
         let of_product =
             keys.plain_product || keys.workers.is_some() || keys.faulty_workers.is_some();
         let of_audit = keys.verdict.is_some()
             || keys.bad_coalitions.is_some()
             || keys.live_tests_pass.is_some();
         if !(of_product
+            || of_check
             || of_audit
             || equals.is_some()
             || keys.leaks.is_some()
@@ -414,12 +442,17 @@ impl<'a> Checker<'a> {
         }
         let result = match &keys.result {
             Some(name) => Some(self.named(name)?),
-            None => {
-                (of_product || equals.is_some()).then(|| self.latest("multiply")).transpose()?
-            }
+            None if of_product => Some(self.latest("multiply")?),
+            None => equals.as_ref().map(|_| self.latest_product_or("fetch")).transpose()?,
         };
         if let Some(step) = result.filter(|_| of_product) {
             self.product(step)?;
+        }
+        if of_check {
+            let latest = self.latest("check")?;
+            if let Some(Task::Check { is_expected }) = self.task(latest) {
+                *is_expected = true;
+            }
         }
         if of_audit {
             let latest = self.latest("audit")?;
@@ -436,6 +469,6 @@ impl<'a> Checker<'a> {
                 "`available` needs a store; add `store` or a precompute step",
             ));
         }
-        Ok(Expect { keys, equals: equals.map(|(operand, _)| operand), result })
+        Ok(Expect { keys, equals: equals.map(|(operand, _)| operand), result, faulty_in_check })
     }
 }

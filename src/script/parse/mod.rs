@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use crate::Options;
 use crate::api::toml_file::{TomlError, TomlFile};
 pub use matrices::{MatrixSource, Source};
+pub use options::SchemeAt;
 use options::{SCRIPT_KEYS, take_options, take_scheme};
 pub use steps::*;
 

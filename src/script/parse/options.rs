@@ -43,6 +43,8 @@ pub(super) const FILE_KEYS: &[&str] = &[
     "columns",
     "drop",
 ];
+/// The options of a step that appends to a placed matrix or shares it again.
+pub(super) const CHANGE_KEYS: &[&str] = &["tolerance", "digits", "timeout"];
 
 /// A scheme, and the line that asks for it.
 #[derive(Clone, Debug, Default)]

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::matrices::{self, MatrixSource};
-use super::options::{MULTIPLY_KEYS, PLACE_KEYS, SchemeAt, take_options, take_scheme};
+use super::options::{CHANGE_KEYS, MULTIPLY_KEYS, PLACE_KEYS, SchemeAt, take_options, take_scheme};
 use crate::api::Shape;
 use crate::api::toml_file::{Table, TomlError};
 use crate::{Options, Scheme, Verdict};
@@ -21,6 +21,8 @@ pub enum Action {
     Precompute(PrecomputeStep),
     PrecomputeFor(PrecomputeForStep),
     Place(Box<PlaceStep>),
+    Upkeep(Box<UpkeepStep>),
+    List,
     Multiply(Box<MultiplyStep>),
     Audit(AuditStep),
     Attack(AttackStep),
@@ -45,6 +47,8 @@ pub struct PrecomputeForStep {
     pub transpose: bool,
     pub columns: usize,
     pub count: usize,
+    /// Keep `count` bundles in the store while the later steps run.
+    pub refill: bool,
 }
 
 /// A matrix to place until the script ends.
@@ -56,6 +60,29 @@ pub struct PlaceStep {
     pub options: Options,
     /// Forget the masks, even if the script has a store.
     pub fresh: bool,
+}
+
+/// Something to do to a matrix that an earlier step placed.
+#[derive(Debug)]
+pub struct UpkeepStep {
+    /// The name of that step.
+    pub placed: String,
+    pub task: UpkeepTask,
+    pub options: Options,
+    pub faults: Faults,
+}
+
+/// What an [`UpkeepStep`] does, with the keys that only it has.
+#[derive(Debug)]
+pub enum UpkeepTask {
+    Check,
+    Fetch {
+        name: Option<String>,
+    },
+    /// The step's own `scheme` table says what is to change. The script's has no part in it.
+    Reshare(Box<SchemeAt>),
+    Append(Box<MatrixSource>),
+    Delete(Vec<usize>),
 }
 
 /// A product, which is by a placed matrix if `a` names one.
@@ -113,6 +140,8 @@ pub struct ExpectStep {
     pub within: Option<f64>,
     pub workers: Option<usize>,
     pub faulty_workers: Option<Vec<usize>>,
+    pub spare_for_products: Option<usize>,
+    pub spare_for_data: Option<usize>,
     pub verdict: Option<Verdict>,
     pub bad_coalitions: Option<u64>,
     pub live_tests_pass: Option<bool>,
@@ -126,6 +155,12 @@ pub struct ExpectStep {
 enum Verb {
     Precompute,
     Place,
+    Check,
+    Fetch,
+    Reshare,
+    Append,
+    Delete,
+    List,
     Multiply,
     Audit,
     Attack,
@@ -142,6 +177,22 @@ pub(super) fn read(mut table: Table, of_script: &SchemeAt) -> Result<Step, TomlE
             None => Action::Precompute(precompute(table, of_script)?),
         },
         Verb::Place => Action::Place(Box::new(place(table, of_script)?)),
+        Verb::Check => upkeep(table, &["timeout"], |_| Ok(UpkeepTask::Check))?,
+        Verb::Fetch => upkeep(table, &["timeout", "output"], |table| {
+            Ok(UpkeepTask::Fetch { name: table.take("name")? })
+        })?,
+        Verb::Reshare => upkeep(table, CHANGE_KEYS, |table| {
+            Ok(UpkeepTask::Reshare(Box::new(take_scheme(table)?.unwrap_or_default())))
+        })?,
+        Verb::Append => upkeep(table, CHANGE_KEYS, |table| {
+            let rows = matrices::take(table, "rows")?;
+            Ok(UpkeepTask::Append(Box::new(table.require("rows", rows)?)))
+        })?,
+        Verb::Delete => upkeep(table, &["timeout"], |table| {
+            let rows = table.take("rows")?;
+            Ok(UpkeepTask::Delete(table.require("rows", rows)?))
+        })?,
+        Verb::List => Action::List,
         Verb::Multiply => Action::Multiply(Box::new(multiply(table, of_script)?)),
         Verb::Audit => Action::Audit(audit(table, of_script)?),
         Verb::Attack => Action::Attack(attack(table)?),
@@ -175,6 +226,7 @@ fn precompute_for(table: &mut Table, placed: String) -> Result<PrecomputeForStep
         transpose: table.take_flag("transpose")?,
         columns: table.take("columns")?.unwrap_or(1),
         count: table.take("count")?.unwrap_or(1),
+        refill: table.take_flag("refill")?,
     })
 }
 
@@ -187,6 +239,21 @@ fn place(table: &mut Table, of_script: &SchemeAt) -> Result<PlaceStep, TomlError
     table.finish()?;
     let a = table.require("a", a)?;
     Ok(PlaceStep { scheme, name: table.require("name", name)?, a, options, fresh })
+}
+
+/// Reads the keys that all steps on a placed matrix have, these options, and the `task`'s own keys.
+fn upkeep(
+    table: &mut Table,
+    option_keys: &[&'static str],
+    task: impl FnOnce(&mut Table) -> Result<UpkeepTask, TomlError>,
+) -> Result<Action, TomlError> {
+    let placed = table.take("placed")?;
+    let options = take_options(table, option_keys)?;
+    let faults = table.take("faults")?.unwrap_or_default();
+    let task = task(table)?;
+    table.finish()?;
+    let placed = table.require("placed", placed)?;
+    Ok(Action::Upkeep(Box::new(UpkeepStep { placed, task, options, faults })))
 }
 
 fn multiply(table: &mut Table, of_script: &SchemeAt) -> Result<MultiplyStep, TomlError> {
@@ -241,6 +308,8 @@ fn expect(table: &mut Table) -> Result<ExpectStep, TomlError> {
         within: table.take("within")?,
         workers: table.take("workers")?,
         faulty_workers: table.take("faulty_workers")?,
+        spare_for_products: table.take("spare_for_products")?,
+        spare_for_data: table.take("spare_for_data")?,
         verdict: table.take_with("verdict", verdict)?,
         bad_coalitions: table.take("bad_coalitions")?,
         live_tests_pass: table.take("live_tests_pass")?,
