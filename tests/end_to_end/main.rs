@@ -21,4 +21,5 @@ mod schemes;
 mod scripts;
 mod store;
 mod support;
+mod upkeep;
 mod workers;

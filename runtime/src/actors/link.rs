@@ -243,15 +243,6 @@ pub(crate) struct Fetch {
     pub lines: Lines,
 }
 
-/// The reply to [`Fetch`].
-pub(crate) struct Fetched {
-    /// A row for each line that was asked for.
-    pub matrix: PackedMatrix,
-    /// As in [`Greeting`].
-    #[allow(dead_code)]
-    pub share: Option<usize>,
-}
-
 /// Asks which shares a worker keeps for this user.
 pub(crate) struct List;
 
@@ -269,7 +260,7 @@ replies! {
     Announce => Result<Option<bool>, WorkerFault>,
     Work => Result<Answer, WorkerFault>,
     Confirm => Result<(), WorkerFault>,
-    Fetch => Result<Fetched, WorkerFault>,
+    Fetch => Result<PackedMatrix, WorkerFault>,
     List => Result<Vec<Listed>, WorkerFault>,
     Release => Result<bool, WorkerFault>,
     RevealView => Option<Vec<Matrix>>,
@@ -278,9 +269,6 @@ replies! {
 
 /// The User's hold on one worker for one job. Dropping it stops the actor and all it was doing.
 pub(crate) struct Link {
-    /// Where the worker is, unless it is in this process.
-    #[allow(dead_code)]
-    pub address: Option<String>,
     pub greet: Recipient<Greet>,
     pub announce: Recipient<Announce>,
     pub work: Recipient<Work>,
@@ -293,14 +281,13 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub fn new<A>(actor: Addr<A>, address: Option<String>) -> Self
+    pub fn new<A>(actor: Addr<A>) -> Self
     where
         A: Actor<Context = Context<A>> + Handler<Greet> + Handler<Announce> + Handler<Work>,
         A: Handler<Confirm> + Handler<Fetch> + Handler<List> + Handler<Release>,
         A: Handler<RevealView> + Handler<Dismiss>,
     {
         Self {
-            address,
             greet: actor.clone().recipient(),
             announce: actor.clone().recipient(),
             work: actor.clone().recipient(),

@@ -14,8 +14,8 @@ use sdmm_storage::worker_state::{Draft, Share, Shares};
 use tokio::sync::Semaphore;
 
 use super::link::{
-    Announce, Answer, Assignment, Confirm, Dismiss, Fetch, Fetched, Greet, Greeting, Link, List,
-    Listed, Release, RevealView, Task, Work, WorkerFault,
+    Announce, Answer, Assignment, Confirm, Dismiss, Fetch, Greet, Greeting, Link, List, Listed,
+    Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::compute::Compute;
 pub(crate) use user_shares::{UserShares, on_disk};
@@ -133,7 +133,7 @@ impl Worker {
 
     /// Starts the actor.
     pub fn link(self) -> Link {
-        Link::new(self.start(), None)
+        Link::new(self.start())
     }
 
     fn user_shares(&self) -> Result<&UserShares, WorkerFault> {
@@ -285,17 +285,16 @@ impl Handler<Confirm> for Worker {
 }
 
 impl Handler<Fetch> for Worker {
-    type Result = ResponseActFuture<Self, Result<Fetched, WorkerFault>>;
+    type Result = ResponseActFuture<Self, Result<PackedMatrix, WorkerFault>>;
 
     fn handle(&mut self, fetch: Fetch, _: &mut Context<Self>) -> Self::Result {
         let selection = self.user_shares().and_then(|shares| shares.select(fetch));
         let Settings { compute, behaviour, .. } = self.settings.clone();
         let fetch = async move {
             let selection = selection?;
-            let share = selection.share.number;
             let copy = compute.run("Worker", move || selection.copy(selection.whole())).await;
             let copy = copy.map_err(|_| WorkerFault::new("failed while reading its share"))?;
-            Ok(Fetched { matrix: behaviour.distort(copy).await?, share })
+            behaviour.distort(copy).await
         };
         Box::pin(fetch.into_actor(self))
     }

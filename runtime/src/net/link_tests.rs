@@ -109,8 +109,7 @@ async fn grow_use_and_free(mut link: impl FnMut() -> Link, field: Field, rows: u
             Fetch { placement: [3; 16], abandoned: vec![], field, rows, cols, lines }
         };
         let fetched = reply(link.fetch.send(fetch(1..left.rows()))).await.unwrap();
-        assert_eq!(fetched.matrix.to_matrix(), left.select_rows(&Vec::from_iter(1..left.rows())));
-        assert_eq!(fetched.share, Some(3));
+        assert_eq!(fetched.to_matrix(), left.select_rows(&Vec::from_iter(1..left.rows())));
         assert!(reply(link.fetch.send(fetch(0..left.rows() + 1))).await.is_err());
     }
 
@@ -160,7 +159,7 @@ fn a_busy_worker_refuses_or_queues_as_asked_and_still_gives_shares_back() {
         let lines = Lines::Rows(0..2);
         let field = share.field();
         let fetch = Fetch { placement: [1; 16], abandoned: vec![], field, rows: 2, cols: 2, lines };
-        assert_eq!(reply(second.fetch.send(fetch)).await.unwrap().matrix.to_matrix(), share);
+        assert_eq!(reply(second.fetch.send(fetch)).await.unwrap().to_matrix(), share);
 
         let mut queued = reply(second.greet.send(Greet { may_queue: true, ..small_job() })).boxed();
         assert!(timeout(Duration::from_millis(100), &mut queued).await.is_err());

@@ -148,6 +148,7 @@ impl Session {
             "a worker that missed this append can no longer serve, until the matrix is shared again".into()
         });
         sent.warnings.extend([lost, relabelled, behind].into_iter().flatten());
+        sent.warnings.extend(snapshot.job.cluster.iter().flat_map(|it| it.warnings()));
         sent.records.extend(kept.record.map(Arc::new));
         sent.traffic.bytes_up += kept.traffic.bytes_up;
         sent.traffic.faulty = kept.traffic.faulty;

@@ -204,6 +204,7 @@ impl Session {
         {
             health.warnings = self.tidy(resident, &mut editor, &snapshot.job);
         }
+        health.warnings.extend(snapshot.job.cluster.iter().flat_map(|it| it.warnings()));
         Ok(health)
     }
 }

@@ -69,6 +69,8 @@ pub enum PlacedError {
          the handle that they were appended with"
     )]
     Stale,
+    #[error("the matrix was shared again while it was being fetched; fetch it again")]
+    SharedAgain,
     #[error(
         "not all of it could be released, so keep the handle, mend this, and release again; there remain{}",
         listed(remains)

@@ -11,6 +11,7 @@ use sdmm_phases::numbers::{Direction, NumberMatrix};
 use sdmm_phases::placed::Recovery;
 use sdmm_schemes::Shape;
 use sdmm_storage::handle::PlacedMatrix;
+use sdmm_storage::store::PlacementId;
 use zeroize::Zeroizing;
 
 use super::error::PlacedError;
@@ -32,7 +33,10 @@ pub type KeptShare = Result<(usize, Matrix), FaultyWorker>;
 /// of a share is tested as it comes, and a worker that fails is replaced by another.
 pub struct Fetcher<'a> {
     session: &'a Session,
+    resident: &'a Resident,
     snapshot: Snapshot,
+    /// The segments that workers may keep after the snapshot's last, and that are to be ignored.
+    later_segments: Vec<PlacementId>,
     recovery: Recovery,
     /// Forward to read the stored rows, and transposed to read the stored columns as rows.
     direction: Direction,
@@ -73,6 +77,22 @@ impl Fetcher<'_> {
     /// How many rows are still to be read.
     pub fn rows_left(&self) -> usize {
         self.numbers.rows() - self.rows_read
+    }
+
+    /// Whether another thread or process has shared the matrix again, so that the shares that are
+    /// being read are going. A new fetch will read the new ones.
+    pub fn is_overtaken(&self) -> bool {
+        self.resident.matrix().is_ok_and(|now| now.location.id() != self.matrix().location.id())
+    }
+
+    /// Takes note of the appends since the fetch began, which leave its rows as they are. Returns
+    /// whether there were new ones.
+    fn catch_up(&mut self) -> Result<bool, Error> {
+        let now = self.resident.matrix()?;
+        let known = &self.snapshot.matrix.location.segments;
+        let appended = now.location.segments.strip_prefix(&known[..]);
+        let later = [appended.ok_or(PlacedError::SharedAgain)?, &now.location.abandoned].concat();
+        Ok(std::mem::replace(&mut self.later_segments, later) != self.later_segments)
     }
 
     /// Reads the next `count` rows, as the numbers that they stand for.
@@ -124,7 +144,11 @@ impl Fetcher<'_> {
                     PlacedError::TooFewShares { found: self.seats.len(), needed, faulty }.into()
                 );
             };
-            let replies = self.session.fetch_lines(&self.snapshot, &asked, lines.clone())?;
+            let later = &self.later_segments;
+            let replies = self.session.fetch_lines(&self.snapshot, later, &asked, lines.clone())?;
+            if replies.iter().any(Result::is_err) && self.catch_up()? {
+                continue;
+            }
             for (seat, piece) in asked.into_iter().zip(replies) {
                 let fault = match piece {
                     Ok(piece) if self.recovery.accepts(&part, seat.share, &piece) => {
@@ -149,6 +173,7 @@ impl Session {
     fn fetch_lines(
         &self,
         snapshot: &Snapshot,
+        later_segments: &[PlacementId],
         seats: &[Seat],
         lines: Lines,
     ) -> Result<Vec<Result<PackedMatrix, WorkerFault>>, Error> {
@@ -165,7 +190,7 @@ impl Session {
         let timeout = selection.timeout(like_sending, seats.len());
         let fetch = Fetch {
             placement: location.last_segment(),
-            abandoned: location.abandoned.clone(),
+            abandoned: later_segments.into(),
             field: geometry.field(),
             rows: geometry.share_rows(),
             cols: geometry.cols,
@@ -173,8 +198,7 @@ impl Session {
         };
         let question = move |link: Link| {
             let fetch = fetch.clone();
-            async move { Ok(within(timeout, reply(link.fetch.send(fetch))).await?.matrix) }
-                .boxed_local()
+            async move { within(timeout, reply(link.fetch.send(fetch))).await }.boxed_local()
         };
         let workers = seats.iter().map(|seat| seat.worker).collect();
         self.run(AskEach { selection, workers, question: Box::new(question) })
@@ -182,12 +206,12 @@ impl Session {
 
     /// Begins to read a matrix's stored rows, or its stored columns as rows. All the shares are tested
     /// first, so that even a liar whose share is not needed is named.
-    pub(super) fn fetch_as(
-        &self,
-        resident: &Resident,
+    pub(super) fn fetch_as<'a>(
+        &'a self,
+        resident: &'a Resident,
         job: &Job,
         direction: impl FnOnce(&PlacedMatrix) -> Direction,
-    ) -> Result<Fetcher<'_>, Error> {
+    ) -> Result<Fetcher<'a>, Error> {
         let (snapshot, health) = self.test_current_shares(resident, job)?;
         let placement = &snapshot.matrix.placement;
         let needed = placement.geometry().shares_to_recover();
@@ -205,6 +229,8 @@ impl Session {
         };
         Ok(Fetcher {
             session: self,
+            resident,
+            later_segments: snapshot.matrix.location.abandoned.clone(),
             recovery: Recovery::new(placement.clone()),
             snapshot,
             direction,
@@ -219,7 +245,7 @@ impl Session {
     }
 
     /// Begins to read the user's matrix back from any K + T good shares.
-    pub fn fetch(&self, resident: &Resident, job: &Job) -> Result<Fetcher<'_>, Error> {
+    pub fn fetch<'a>(&'a self, resident: &'a Resident, job: &Job) -> Result<Fetcher<'a>, Error> {
         self.fetch_as(resident, job, |matrix| {
             matrix.placement.geometry().as_stored(Direction::Forward)
         })
@@ -233,8 +259,9 @@ impl Session {
         Shape::new(geometry.share_rows(), geometry.cols, 1)?.check_size()?;
         let words = geometry.share_rows() * geometry.cols * geometry.field().width();
         memory::check("the transcript", 8 * words as u64 * (health.good.len() as u64 + 1))?;
-        let shares =
-            self.fetch_lines(&snapshot, &health.good, Lines::Rows(0..geometry.share_rows()))?;
+        let abandoned = &snapshot.matrix.location.abandoned;
+        let all_rows = Lines::Rows(0..geometry.share_rows());
+        let shares = self.fetch_lines(&snapshot, abandoned, &health.good, all_rows)?;
         let named = |(seat, share): (&Seat, Result<PackedMatrix, WorkerFault>)| match share {
             Ok(share) => Ok((seat.share, share.to_matrix())),
             Err(fault) => Err(snapshot.selection().blame(seat.worker, fault)),

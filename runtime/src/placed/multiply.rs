@@ -14,7 +14,7 @@ use crate::actors::dealer::{DealNow, Order, Purpose, Reserved};
 use crate::actors::link::Task;
 use crate::actors::product::{Multiply, Supply};
 use crate::error::Error;
-use crate::failure::Failure;
+use crate::failure::{Failure, Symptoms};
 use crate::job::{Job, Outcome, Seconds};
 use crate::memory;
 use crate::session::Session;
@@ -88,8 +88,14 @@ impl Session {
             snapshot.check_holders()?;
             let error = match self.multiply_once(resident, &snapshot, query, started) {
                 Ok(mut outcome) => {
+                    if !outcome.traffic.faulty.is_empty() && resident.has_changed_since(&snapshot) {
+                        // A worker that had already taken in the change was right to refuse.
+                        outcome.traffic.faulty.clear();
+                        outcome.traffic.symptoms = Symptoms::default();
+                    }
                     self.clear_the_innocent(resident, &mut snapshot, &mut outcome)?;
                     warnings.extend(spare_warning(&snapshot, outcome.traffic.faulty.len()));
+                    warnings.extend(snapshot.job.cluster.iter().flat_map(|it| it.warnings()));
                     outcome.warnings.extend(warnings);
                     return Ok(ByPlaced { outcome, matrix: snapshot.matrix, job: snapshot.job });
                 }

@@ -81,7 +81,11 @@ impl Session {
         options.check()?;
         target.check()?;
         let mut editor = self.edit(resident, FileNeed::Essential)?;
-        self.share_again(resident, &mut editor, [job, target], options, Orientation::AsItIs)
+        let mut sent =
+            self.share_again(resident, &mut editor, [job, target], options, Orientation::AsItIs)?;
+        let cluster = resident.snapshot(job).ok().and_then(|now| now.job.cluster);
+        sent.warnings.extend(cluster.iter().flat_map(|it| it.warnings()));
+        Ok(sent)
     }
 
     /// Shares a matrix that is stored transposed again by rows, so that its rows can be changed.

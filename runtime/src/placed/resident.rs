@@ -357,12 +357,17 @@ impl Editor<'_> {
     }
 }
 
+/// Whether the handle in the file at `path` is a copy of one that is still at its home.
+fn is_a_copy(handle: &Handle, path: &Path) -> bool {
+    let original = handle.home.as_ref().filter(|home| *home != path);
+    let original = original.and_then(|home| HandleFile::read(home).ok());
+    original.is_some_and(|(_, original)| original.lineage == handle.lineage)
+}
+
 /// What a handle that is being written over still names, for the new one to take on.
 pub(super) fn leftovers_of(replaced: &Handle, path: &Path) -> Vec<Leftover> {
-    let original = replaced.home.as_ref().filter(|home| *home != path);
-    let original = original.and_then(|home| HandleFile::read(home).ok());
-    if original.is_some_and(|(_, original)| original.lineage == replaced.lineage) {
-        // It is only a copy, and its original answers for the matrix.
+    if is_a_copy(replaced, path) {
+        // Its original answers for the matrix.
         return vec![];
     }
     let location = replaced.matrix.iter().map(|matrix| matrix.location.clone());
@@ -440,7 +445,10 @@ impl Session {
         resident: &'a Resident,
     ) -> Result<Option<Editor<'a>>, Error> {
         let Ok(changing) = resident.changing.try_lock() else { return Ok(None) };
-        if resident.state().handle.leftovers.is_empty() {
+        let handle = resident.state().handle.clone();
+        // What a copy takes for a leftover may be the sharing that its original is just now making.
+        if handle.leftovers.is_empty() || resident.path().is_some_and(|it| is_a_copy(&handle, &it))
+        {
             return Ok(None);
         }
         let turn = match resident.path().map(|path| Turn::try_take(&path)) {

@@ -149,6 +149,19 @@ impl Placed {
         }
     }
 
+    /// Has `read` take the rows from a fetcher, and start over if the matrix is shared again meanwhile.
+    fn fetch_with<T>(&self, read: impl Fn(&mut Fetcher) -> Result<T>) -> Result<(T, PlacedReport)> {
+        let started = Instant::now();
+        let session = self.session()?;
+        loop {
+            let mut fetcher = session.fetch(&self.resident, &self.job.job)?;
+            match read(&mut fetcher) {
+                Err(_) if fetcher.is_overtaken() => {}
+                outcome => return Ok((outcome?, self.fetched(&fetcher, started))),
+            }
+        }
+    }
+
     fn fetched(&self, fetcher: &Fetcher, started: Instant) -> PlacedReport {
         let mut traffic = Traffic::default();
         traffic.bytes_down = fetcher.bytes_down();
@@ -180,14 +193,11 @@ impl Placed {
     /// # Ok::<(), sdmm::Error>(())
     /// ```
     pub fn fetch(&self) -> Result<(Matrix, PlacedReport)> {
-        let started = Instant::now();
-        let session = self.session()?;
-        let mut fetcher = session.fetch(&self.resident, &self.job.job)?;
-        let entries = fetcher.next_rows(fetcher.rows_left())?;
-        let matrix = Matrix(MatrixFile { labels: labels_of(&fetcher), ..entries.into() });
-        let matrix =
-            if self.direction == Direction::Forward { matrix } else { matrix.transposed() };
-        Ok((matrix, self.fetched(&fetcher, started)))
+        self.fetch_with(|fetcher| {
+            let entries = fetcher.next_rows(fetcher.rows_left())?;
+            let matrix = Matrix(MatrixFile { labels: labels_of(fetcher), ..entries.into() });
+            Ok(if self.direction == Direction::Forward { matrix } else { matrix.transposed() })
+        })
     }
 
     /// [`Placed::fetch`] into a file, which is written whole or not at all. The matrix passes in
@@ -204,18 +214,17 @@ impl Placed {
             let (matrix, report) = self.fetch()?;
             return matrix.write(path).map(|()| report);
         }
-        let started = Instant::now();
-        let session = self.session()?;
-        let mut fetcher = session.fetch(&self.resident, &self.job.job)?;
-        let labels = labels_of(&fetcher);
-        let cols = fetcher.numbers().cols();
-        let mut writer = BandWriter::create(path, fetcher.rows_left(), cols, &labels)?;
-        while fetcher.rows_left() > 0 {
-            let count = fetcher.rows_left().min((BAND_ENTRIES / cols).max(1));
-            writer.push(&fetcher.next_rows(count)?)?;
-        }
-        writer.finish()?;
-        Ok(self.fetched(&fetcher, started))
+        let write = |fetcher: &mut Fetcher| {
+            let labels = labels_of(fetcher);
+            let cols = fetcher.numbers().cols();
+            let mut writer = BandWriter::create(path, fetcher.rows_left(), cols, &labels)?;
+            while fetcher.rows_left() > 0 {
+                let count = fetcher.rows_left().min((BAND_ENTRIES / cols).max(1));
+                writer.push(&fetcher.next_rows(count)?)?;
+            }
+            Ok(writer.finish()?)
+        };
+        self.fetch_with(write).map(|((), report)| report)
     }
 
     /// Makes new shares under new masks, from the old shares alone, and frees the old ones. That

@@ -19,7 +19,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use aws_lc_rs::digest::{Context, SHA256};
+use aws_lc_rs::digest::{Context, SHA256, digest};
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
@@ -108,12 +108,22 @@ pub fn is_handle(path: &Path) -> bool {
     start_of::<{ FORMAT.len() }>(path).is_some_and(|start| start == FORMAT)
 }
 
-/// A file beside `path` that only its owner can read, and that goes if it is dropped.
-fn draft(path: &Path) -> io::Result<NamedTempFile> {
+/// The folder in which a file can take the place of `path`.
+fn folder_of(path: &Path) -> io::Result<PathBuf> {
     if path.is_dir() {
         return Err(io::ErrorKind::IsADirectory.into());
     }
-    NamedTempFile::new_in(std::path::absolute(path)?.parent().unwrap_or(path))
+    Ok(std::path::absolute(path)?.parent().unwrap_or(path).into())
+}
+
+/// A file beside `path` that only its owner can read, and that goes if it is dropped. Its name
+/// follows from the handle's, so that the next turn removes a secret that a kill has left there.
+fn draft(path: &Path) -> io::Result<NamedTempFile> {
+    let folder = folder_of(path)?;
+    let sum = digest(&SHA256, path.file_name().unwrap_or_default().as_encoded_bytes());
+    let name = format!(".sdmm-handle-{}", hex::encode(&sum.as_ref()[..8]));
+    files::if_there(fs::remove_file(folder.join(&name)))?;
+    tempfile::Builder::new().prefix(&name).rand_bytes(0).tempfile_in(folder)
 }
 
 fn unwritable(path: &Path) -> impl Fn(io::Error) -> HandleError {
@@ -237,7 +247,7 @@ impl HandleFile {
     /// Finds out, before a matrix is placed, whether its handle could be written to `path`.
     pub fn check_writable(path: &Path) -> Result<(), HandleError> {
         check_replaceable(path)?;
-        draft(path).map(drop).map_err(unwritable(path))
+        folder_of(path).and_then(tempfile::tempfile_in).map(drop).map_err(unwritable(path))
     }
 
     /// Reads a handle of any version.

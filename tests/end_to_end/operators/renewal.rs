@@ -29,11 +29,17 @@ fn a_placed_matrix_outlives_its_certificates_and_only_a_peer_can_extend_its_trus
         "place a.csv -o a.placed --cluster cluster.toml -T 1",
         "multiply a.csv b.csv -o d.csv --cluster cluster.toml -T 1",
         "cluster check cluster.toml",
+        by_placed,
+        "placed append a.placed b.csv",
+        "placed reshare a.placed",
+        "placed check a.placed",
     ] {
         let warnings = folder.ok(command)["warnings"].to_string();
         assert!(warnings.contains("your certificate expires"), "{command}: {warnings}");
         assert!(warnings.contains("worker 1 (") && !warnings.contains("0 ("), "{warnings}");
     }
+
+    folder.ok("placed delete a.placed --rows 2,3");
 
     // Renewing breaks nothing for those who still have the old file.
     let renewed = folder.ok("keys renew me");

@@ -20,8 +20,7 @@ impl Connections {
     pub fn link(&mut self, cluster: &Cluster, worker: usize, keep_view: bool) -> Link {
         let new = || Rc::new(Route::new(cluster, worker));
         let route = self.0.entry(cluster.ends(worker)).or_insert_with(new).clone();
-        let actor = RemoteWorker::new(route, keep_view).start();
-        Link::new(actor, Some(cluster.address(worker).into()))
+        Link::new(RemoteWorker::new(route, keep_view).start())
     }
 
     /// Closes the connections that have been unused for long.

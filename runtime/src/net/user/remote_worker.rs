@@ -21,7 +21,7 @@ use super::call::Call;
 use super::connection::Connection;
 use super::route::Route;
 use crate::actors::link::{
-    Announce, Answer, Assignment, Chunks, Confirm, Dismiss, Fetch, Fetched, Greet, Greeting, Lines,
+    Announce, Answer, Assignment, Chunks, Confirm, Dismiss, Fetch, Greet, Greeting, Lines,
     List, Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::net::transport::header::Method;
@@ -283,7 +283,7 @@ impl Handler<Confirm> for RemoteWorker {
 }
 
 impl Handler<Fetch> for RemoteWorker {
-    type Result = ResponseActFuture<Self, Result<Fetched, WorkerFault>>;
+    type Result = ResponseActFuture<Self, Result<PackedMatrix, WorkerFault>>;
 
     fn handle(&mut self, fetch: Fetch, _: &mut Context<Self>) -> Self::Result {
         let route = self.route.clone();
@@ -298,7 +298,7 @@ impl Handler<Fetch> for RemoteWorker {
             };
             let matrix = answer.map_err(|fault| connection.explain(fault))?.matrix;
             route.give_back(connection);
-            Ok(Fetched { matrix, share: call.greeting().share })
+            Ok(matrix)
         };
         Box::pin(fetching.into_actor(self))
     }

@@ -1,0 +1,74 @@
+//! Handles, masks and workers' state from earlier releases. The fixtures must never be made again:
+//! they stand for what users have stored.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::support::{Folder, files_under};
+use crate::workers::{Worker, list_all};
+
+/// A copy of a fixture, with plaintext workers on its state folders.
+fn revived(fixture: &str, workers: usize) -> (Folder, Vec<Worker>) {
+    let folder = Folder::new();
+    folder.copy_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(fixture), "");
+    let flags = |number| format!("--insecure-plaintext --state state{number} --lease 31536000");
+    let workers: Vec<_> =
+        (0..workers).map(|number| Worker::start(&folder, &flags(number))).collect();
+    list_all(&folder, &workers);
+    (folder, workers)
+}
+
+/// Runs a command on the workers of [`revived`], and returns the matrix that it writes.
+#[track_caller]
+fn written(folder: &Folder, command: &str) -> String {
+    let report = folder.ok(&format!("{command} -o out.csv --cluster cluster.toml"));
+    assert_eq!(report["faulty_workers"], json!([]));
+    folder.read("out.csv")
+}
+
+#[track_caller]
+fn assert_no_share(folder: &Folder) {
+    let files = files_under(&folder.path(""));
+    let is_a_share =
+        |file: &Path| file.iter().any(|part| part == "shares" || part == "segments-v1");
+    assert!(!files.iter().any(|file| is_a_share(file)), "{files:?}");
+}
+
+#[test]
+fn a_handle_of_format_one_gets_every_operation() {
+    let (folder, _workers) = revived("handle-v1", 3);
+    let run = |command: &str| folder.ok(&format!("{command} --cluster cluster.toml"));
+    assert_eq!(run("placed check a.placed")["good_shares"], 3);
+    assert_eq!(written(&folder, "placed fetch a.placed"), "0.5,0.25\n3.0,4.0\n");
+    run("placed append a.placed b.csv");
+    run("placed delete a.placed --rows 1");
+    for _ in 0..2 {
+        assert_eq!(written(&folder, "placed fetch a.placed"), "0.5,0.25\n5.0,6.0\n7.0,8.0\n");
+        let product = written(&folder, "multiply a.placed b.csv");
+        assert_eq!(product, "4.25,5.0\n67.0,78.0\n91.0,106.0\n");
+        assert!(!super::warns(&run("placed reshare a.placed"), "old sharing"));
+    }
+    assert_eq!(run("release a.placed")["released"], 3);
+    assert_no_share(&folder);
+}
+
+/// The second release placed [[1, -2, 3], [4, 5, -6]] with a store, and dealt a bundle each way.
+#[test]
+fn a_wide_matrix_with_masks_of_format_one_gets_every_operation() {
+    let (folder, _workers) = revived("handle-v1-with-masks", 4);
+    let run = |command: &str| folder.ok(&format!("{command} --cluster cluster.toml"));
+    folder.ok("store adopt --store s");
+    let transposed = "multiply a.placed b.csv --transpose-a --store s";
+    assert_eq!(written(&folder, transposed), "33,38\n25,28\n-27,-30\n");
+    assert_eq!(written(&folder, "placed fetch a.placed"), "1,-2,3\n4,5,-6\n");
+    folder.write("rows.csv", "7,8,9\n");
+    assert_eq!(run("placed append a.placed rows.csv --store s")["bundles_destroyed"], 1);
+    run("placed delete a.placed --rows 0");
+    run("placed reshare a.placed");
+    folder.ok("precompute --store s --placed a.placed --columns 2 --transpose-a");
+    assert_eq!(written(&folder, transposed), "69,80\n81,94\n33,36\n");
+    assert_eq!(run("release a.placed")["released"], 4);
+    assert_no_share(&folder);
+    assert_eq!(files_under(&folder.path("s")), [Path::new(""); 0]);
+}
