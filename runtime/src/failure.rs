@@ -40,6 +40,8 @@ pub(crate) struct Symptoms {
     pub is_superseded: bool,
     /// A worker had no room for the job.
     pub is_busy: bool,
+    /// A worker's release lacks the operation.
+    pub is_too_old: bool,
 }
 
 /// What passed between the user and the workers in a job that succeeded.
@@ -124,6 +126,8 @@ impl Failure {
             format!(
                 "raise {timeout}, or have their operators raise their limits on jobs and memory"
             )
+        } else if self.symptoms.is_too_old {
+            "upgrade them, or place the matrix again with all its rows".into()
         } else if is_placed {
             let or_wait = if self.timed_out { format!(" raise {timeout},") } else { String::new() };
             format!("mend them,{or_wait} or move the matrix to other workers with `{reshare}`")

@@ -124,8 +124,11 @@ pub(crate) fn listed(listing: &Listing) -> (String, Value) {
     };
     let heading = ["id", "shares", "each", "in all", "lease left"].map(String::from).to_vec();
     let table: Vec<_> = [heading].into_iter().chain(listing.matrices.iter().map(row)).collect();
-    let text =
-        if listing.matrices.is_empty() { "nothing is placed".into() } else { columns(&table) };
+    let text = match (&listing.matrices[..], &listing.faulty[..]) {
+        ([], []) => "nothing is placed".into(),
+        ([], _) => "nothing was listed, but not every worker answered".into(),
+        _ => columns(&table),
+    };
     let placed: Vec<Value> = listing.matrices.iter().map(object).collect();
     (text, json!({ "placed": placed, "faulty_workers": numbers_of(&listing.faulty) }))
 }

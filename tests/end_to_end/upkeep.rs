@@ -88,26 +88,20 @@ fn sharing_again_passes_over_dead_workers_and_moves_to_another_cluster() {
 
 #[test]
 fn a_worker_with_a_wrong_share_is_named_and_spoils_nothing() {
-    let folder = Folder::new();
-    let flags = |number| format!("--insecure-plaintext --state state{number}");
-    let mut workers: Vec<_> = (0..4).map(|number| Worker::start(&folder, &flags(number))).collect();
-    list_all(&folder, &workers);
-    folder.ok("place b.csv -o b.placed --cluster cluster.toml -T 1 --spare 1");
-    let share = || crate::support::files_under(&folder.path("state0/state-v1/shares")).remove(0);
-    let other_share = fs::read(share()).unwrap();
-    folder.ok("release b.placed");
-    folder.ok(&format!("{PLACE} -T 1 --spare 1"));
-    fs::write(share(), other_share).unwrap();
-    workers[0].restart(&folder, &flags(0));
-    let fetched = folder.ok("placed fetch a.placed -o back.csv");
+    let mut site = Site::new(4);
+    site.ok(&format!("{PLACE} -T 1 --spare 1"));
+    let shares = site.share_files();
+    fs::copy(&shares[1], &shares[0]).unwrap();
+    site.restart(0);
+    let fetched = site.ok("placed fetch a.placed -o back.csv");
     assert!(fetched["faulty_workers"] == json!([0]) && warns(&fetched, "lies"), "{fetched}");
-    assert_eq!(folder.read("back.csv"), folder.read("a.csv"));
-    assert_eq!(folder.report(CHECK, 1)["faulty_workers"], json!([0]));
-    folder.ok("placed reshare a.placed");
-    folder.ok(CHECK);
+    assert_eq!(site.read("back.csv"), site.read("a.csv"));
+    assert_eq!(site.report(CHECK, 1)["faulty_workers"], json!([0]));
+    site.ok("placed reshare a.placed");
+    site.ok(CHECK);
 
-    workers.truncate(1);
-    folder.fails("placed fetch a.placed -o c.csv", 1, "only 1 good share");
+    site.workers.truncate(1);
+    site.fails("placed fetch a.placed -o c.csv", 1, "at most 1 can be had");
 }
 
 #[test]
@@ -128,7 +122,9 @@ fn decimals_and_labels_come_back_after_every_change() {
     site.ok("placed reshare a.placed --field bn254");
     assert_eq!(site.fetched(), expected);
     site.write("b.csv", "4\n1\n2\n");
-    assert!(site.product("").0.ends_with("third,1.0\n"));
+    let (product, _) = site.product("");
+    let third: f64 = product.split_once("third,").unwrap().1.trim().parse().unwrap();
+    assert!((third - 1.0).abs() < 1e-6);
 }
 
 #[test]

@@ -355,6 +355,10 @@ impl Driver {
             // Up to T workers might say so falsely.
             is_superseded: count(WorkerFault::Superseded) > self.colluders,
             is_busy: self.with_standing(Standing::Busy).next().is_some(),
+            is_too_old: self
+                .contacts
+                .iter()
+                .any(|it| matches!(it.fault, Some(WorkerFault::TooOld(_)))),
         }
     }
 

@@ -47,8 +47,9 @@ pub enum PlacedError {
     )]
     HoldersMissing { found: usize, needed: usize, can_recover: bool },
     #[error(
-        "only {found} good shares of this matrix could be had, and it takes {needed} to get it back; mend \
-         these workers, or list in the cluster file any that hold the others{}",
+        "it takes {needed} good shares to get this matrix back, and at most {found} can be had; mend \
+         these workers, list in the cluster file any that hold the others, or use the original if this \
+         handle is a stale copy{}",
         listed(faulty)
     )]
     TooFewShares { found: usize, needed: usize, faulty: Vec<FaultyWorker> },

@@ -239,7 +239,7 @@ impl Session {
         loop {
             match store.claim_placed(
                 segment,
-                kind.direction == Direction::Transposed,
+                query.direction == Direction::Transposed,
                 kind.block.p,
             )? {
                 Claim::Held(reservation) => return Ok(reservation),

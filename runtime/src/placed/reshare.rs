@@ -16,6 +16,7 @@ use super::keep::Sent;
 use super::place::scheme_in;
 use super::resident::{Editor, FileNeed, Resident, Snapshot};
 use crate::error::Error;
+use crate::failure::FaultyWorker;
 use crate::job::Job;
 use crate::session::Session;
 
@@ -179,9 +180,9 @@ impl Session {
             sent.bundles_destroyed =
                 store.destroy_bundles(old.location.last_segment()).unwrap_or(0);
         }
-        let unused =
-            fetcher.faulty().iter().map(|faulty| format!("{faulty}; its old share was not needed"));
-        sent.warnings.extend(unused);
+        let is_named = |it: &FaultyWorker| sent.traffic.faulty.contains(it);
+        let unused = fetcher.faulty().iter().filter(|faulty| !is_named(faulty));
+        sent.warnings.extend(unused.map(|it| format!("{it}; its old share was not needed")));
         sent.warnings.extend(self.tidy(resident, editor, &now.job));
         sent.traffic.bytes_down = fetcher.bytes_down();
         sent.seconds = started.elapsed().as_secs_f64();

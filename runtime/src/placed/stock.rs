@@ -49,6 +49,12 @@ impl PlacedStock {
         Ok((snapshot, store, kind))
     }
 
+    /// How the store files the bundles: by the user's direction, which for a wide matrix is not the
+    /// one in which workers multiply.
+    fn is_for_transpose(&self) -> bool {
+        self.direction == Direction::Transposed
+    }
+
     /// The bytes that one bundle takes in the store.
     pub fn bundle_bytes(&self) -> Result<u64, Error> {
         let (snapshot, _, kind) = self.now()?;
@@ -74,7 +80,7 @@ impl PlacedStock {
         let cleared = clear(snapshot.scheme().clone(), self.gate)?;
         let count = wanted.min((BATCH_BYTES / kind.bytes(snapshot.scheme())).max(1) as usize);
         let other_masks = || PlacedError::OtherMasks(store.path().into());
-        let transposed = kind.direction == Direction::Transposed;
+        let transposed = self.is_for_transpose();
         let mut batch = store.add_placed(location.last_segment(), transposed, kind.block.p)?;
         let mut dealing = MaskSource::default().deal_placed(&cleared, kind, count)?;
         for &segment in &location.segments {
@@ -95,7 +101,7 @@ impl Stocked for PlacedStock {
 
     fn count(&self) -> Result<usize, Error> {
         let (snapshot, store, kind) = self.now()?;
-        let transposed = kind.direction == Direction::Transposed;
+        let transposed = self.is_for_transpose();
         Ok(store.count_placed(snapshot.matrix.location.last_segment(), transposed, kind.block.p)?)
     }
 

@@ -134,14 +134,17 @@ impl Placed {
     fn reported(&self, verb: &'static str, mut sent: Sent) -> PlacedReport {
         let did_without = sent.traffic.faulty.iter().map(|it| format!("{it}; it was done without"));
         sent.warnings.splice(..0, did_without);
+        let matrix = self.resident.last_matrix();
         if sent.bundles_destroyed > 0 {
+            let has_store = matrix.as_ref().is_some_and(|it| it.location.store.is_some());
             sent.warnings.push(format!(
-                "the bundles that were dealt for the matrix as it was ({}) are destroyed; deal new ones",
-                sent.bundles_destroyed
+                "the bundles that were dealt for the matrix as it was ({}) are destroyed{}",
+                sent.bundles_destroyed,
+                if has_store { "; deal new ones" } else { "" },
             ));
         }
         PlacedReport {
-            report: placed::done(verb, self.resident.last_matrix().as_deref(), &sent),
+            report: placed::done(verb, matrix.as_deref(), &sent),
             faulty_workers: numbers_of(&sent.traffic.faulty),
             bundles_destroyed: sent.bundles_destroyed,
             warnings: sent.warnings,

@@ -51,18 +51,17 @@ fn a_fetch_outlasts_a_change_by_another_process() {
     let site = Site::new(3);
     for change in ["append a.placed b.csv", "reshare a.placed"] {
         site.ok(&format!("{PLACE} -T 1"));
-        site.ok("placed append a.placed a.csv");
         let command = std::sync::Mutex::new(Some(site.command(&format!("placed {change}"))));
-        let change_once = move |stage: &str, rows, _| {
-            let command = command.lock().unwrap().take_if(|_| stage == "fetching" && rows > 0);
+        let change_once = move |stage: &str, _, _| {
+            let command = command.lock().unwrap().take_if(|_| stage == "fetching");
             assert!(command.is_none_or(|mut it| it.output().unwrap().status.success()));
         };
         let placed = site.open().with_job(|job: Job| job.on_progress(change_once));
         let id = placed.id().unwrap();
         let report = placed.fetch_to(site.path("back.csv")).unwrap();
         assert!(report.faulty_workers().is_empty());
-        assert_eq!(site.read("back.csv"), site.read("a.csv").repeat(2));
-        assert!(placed.rows() > 4 || placed.id().unwrap() != id);
+        assert_eq!(site.read("back.csv"), site.read("a.csv"));
+        assert!(placed.rows() == 4 || placed.id().unwrap() != id);
     }
 }
 

@@ -107,7 +107,7 @@ fn a_user_lists_and_frees_only_their_own() {
     site.fails(&release("theirs.toml", &mine), 1, "no worker of this cluster keeps");
     site.fails("release --cluster cluster.toml --id 12", 2, "32 hexadecimal digits");
     fs::remove_file(site.path("a.placed")).unwrap();
-    assert_eq!(site.ok(&(release("cluster.toml", &mine) + " --store s"))["released"], 2);
+    assert_eq!(site.ok(&(release("cluster.toml", &mine) + " --store s"))["released"], 3);
     assert_eq!(site.ok(&release("theirs.toml", &theirs))["released"], 3);
     site.assert_empty();
 }

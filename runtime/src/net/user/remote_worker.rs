@@ -11,7 +11,7 @@ use actix::{
 };
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use sdmm_algebra::Matrix;
+use sdmm_algebra::{Matrix, PackedMatrix};
 use sdmm_phases::online::Assembly;
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
@@ -21,8 +21,8 @@ use super::call::Call;
 use super::connection::Connection;
 use super::route::Route;
 use crate::actors::link::{
-    Announce, Answer, Assignment, Chunks, Confirm, Dismiss, Fetch, Greet, Greeting, Lines,
-    List, Listed, Release, RevealView, Task, Work, WorkerFault,
+    Announce, Answer, Assignment, Chunks, Confirm, Dismiss, Fetch, Greet, Greeting, Lines, List,
+    Listed, Release, RevealView, Task, Work, WorkerFault,
 };
 use crate::net::transport::header::Method;
 use crate::net::transport::packing::Packing;
