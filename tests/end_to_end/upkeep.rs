@@ -123,7 +123,7 @@ fn decimals_and_labels_come_back_after_every_change() {
     assert_eq!(site.fetched(), expected);
     site.write("b.csv", "4\n1\n2\n");
     let (product, _) = site.product("");
-    let third: f64 = product.split_once("third,").unwrap().1.trim().parse().unwrap();
+    let third: f64 = product.split_once("\"third\",").unwrap().1.trim().parse().unwrap();
     assert!((third - 1.0).abs() < 1e-6);
 }
 

@@ -72,3 +72,31 @@ fn a_wide_matrix_with_masks_of_format_one_gets_every_operation() {
     assert_no_share(&folder);
     assert_eq!(files_under(&folder.path("s")), [Path::new(""); 0]);
 }
+
+/// Two matrices of three rows were placed with K = 2. Each then had two rows appended, and row 1 deleted.
+#[test]
+fn handles_of_format_two_still_multiply_and_damage_to_them_is_named() {
+    let (folder, _workers) = revived("handle-v2", 5);
+    let integers = "1,-2\n5,6\n7,8\n-9,10\n";
+    let decimals = ",x,y\na,0.5,-1.25\nc,1024.0,0.125\nd,3.0,0.75\ne,-0.25,2.5\n";
+    assert_eq!(written(&folder, "placed fetch integers.placed"), integers);
+    assert_eq!(written(&folder, "placed fetch decimals.placed"), decimals);
+    let product = written(&folder, "multiply integers.placed b.csv");
+    assert_eq!(product, "-9,-10\n67,78\n91,106\n25,26\n");
+    folder.write("y.csv", "1\n0\n2\n4\n");
+    let product = written(&folder, "multiply decimals.placed y.csv --transpose-a");
+    assert_eq!(product, "\"x\",5.5\n\"y\",10.25\n");
+
+    let handle = std::fs::read(folder.path("integers.placed")).unwrap();
+    let mut altered = handle.clone();
+    altered[handle.len() / 2] ^= 1;
+    for damaged in [&altered, &handle[..handle.len() - 1]] {
+        folder.write("damaged.placed", damaged);
+        folder.fails("placed check damaged.placed --cluster cluster.toml", 2, "is damaged");
+    }
+    for handle in ["integers.placed", "decimals.placed"] {
+        folder.ok(&format!("placed reshare {handle} --cluster cluster.toml"));
+        assert_eq!(folder.ok(&format!("release {handle}"))["released"], 5);
+    }
+    assert_no_share(&folder);
+}
