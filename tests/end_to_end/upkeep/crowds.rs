@@ -25,7 +25,7 @@ fn eight_processes_on_busy_workers_lose_no_product_and_no_bundle() {
         let make_products = |user: usize| {
             for _ in 0..each {
                 let report = folder.ok(&format!("multiply {factors} -o {user}.csv"));
-                assert_eq!(report["faulty_workers"], serde_json::json!([]));
+                assert!(!super::warns(&report, "busy"), "{report}");
                 assert_eq!(folder.read(&format!("{user}.csv")), PRODUCT);
             }
         };

@@ -70,7 +70,7 @@ fn a_wide_matrix_with_masks_of_format_one_gets_every_operation() {
     assert_eq!(written(&folder, transposed), "69,80\n81,94\n33,36\n");
     assert_eq!(run("release a.placed")["released"], 4);
     assert_no_share(&folder);
-    assert_eq!(files_under(&folder.path("s")), [Path::new(""); 0]);
+    assert!(files_under(&folder.path("s")).is_empty());
 }
 
 /// Two matrices of three rows were placed with K = 2. Each then had two rows appended, and row 1 deleted.
