@@ -14,6 +14,7 @@ fn digits_choose_the_field_or_refuse_the_job() {
     assert!((2..plain).contains(&few) && plain < 14 && many >= 14, "{few}, {plain}, {many}");
     let first: f64 = folder.read("c.csv").lines().next().unwrap().parse().unwrap();
     assert!((first - 0.66).abs() < 1e-14);
+    std::fs::remove_file(folder.path("c.csv")).unwrap();
     folder.fails(&format!("{MULTIPLY} --digits 12 --field m61"), 2, "--field bn254");
     folder.fails(&format!("{MULTIPLY} --digits 15"), 2, "from 1 to 14");
 }
