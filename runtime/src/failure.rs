@@ -8,11 +8,11 @@ use serde::Serialize;
 /// A worker that could not be reached, refused, fell silent or answered wrongly.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct FaultyWorker {
-    /// Its number in the cluster, from 0.
+    /// The worker's number in the cluster, from 0.
     pub worker: usize,
-    /// `None` for a worker in this process.
+    /// The worker's address, or `None` for one in this process.
     pub address: Option<String>,
-    /// It reads on from "worker 3 …".
+    /// What the worker did wrong, worded to follow "worker 3 …".
     pub reason: String,
 }
 

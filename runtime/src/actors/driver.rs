@@ -38,7 +38,7 @@ pub(super) struct Feed {
 
 /// What the driver holds for one of the round's workers.
 struct Contact {
-    /// Its number in the cluster.
+    /// The worker's number in the cluster.
     number: usize,
     candidate: Candidate,
     link: Option<Link>,
@@ -47,7 +47,7 @@ struct Contact {
     fault: Option<WorkerFault>,
     /// What an entry takes on the way to it and back.
     entry_bytes: u64,
-    /// It is too old to tell whether it has seen a bundle before.
+    /// Whether the worker's sdmm is too old to remember bundles' tags.
     is_forgetful: bool,
 }
 
@@ -75,7 +75,7 @@ pub(super) struct Driver {
     nonce: [u8; 16],
     is_spent: bool,
     tag: Option<[u8; 16]>,
-    /// By the number of the share. Each is taken out for one worker, and is then gone.
+    /// The feed of each share, by its number. Each is taken out for one worker, and is then gone.
     feeds: Vec<Option<Feed>>,
     /// Bounds the answers that are on their way in at once.
     pub answer_turns: Option<Arc<Semaphore>>,

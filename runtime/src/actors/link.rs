@@ -239,7 +239,7 @@ pub(crate) struct Fetch {
     /// The rows of all the chain's segments together.
     pub rows: usize,
     pub cols: usize,
-    /// At least one.
+    /// The rows or columns that are wanted, of which there is at least one.
     pub lines: Lines,
 }
 

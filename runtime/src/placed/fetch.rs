@@ -38,7 +38,7 @@ pub struct Fetcher<'a> {
     /// The segments that workers may keep after the snapshot's last, and that are to be ignored.
     later_segments: Vec<PlacementId>,
     recovery: Recovery,
-    /// Forward to read the stored rows, and transposed to read the stored columns as rows.
+    /// Whether the stored rows are read (forward), or the stored columns as rows (transposed).
     direction: Direction,
     /// The numbers of what is read, which has no deleted rows.
     numbers: PlacedNumbers,

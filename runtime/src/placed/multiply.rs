@@ -40,7 +40,7 @@ struct Query<'a> {
     options: NumberOptions,
 }
 
-/// A warning if fewer workers than the scheme has could have served a product.
+/// Warns of how many spares are left, if any holder failed in a product or is no longer listed.
 fn spare_warning(snapshot: &Snapshot, failed: usize) -> Option<String> {
     let scheme = snapshot.scheme();
     let lost = scheme.workers() - snapshot.seats.len() + failed;

@@ -65,7 +65,7 @@ fn settled(target: &Job, now: &Snapshot) -> Result<Job, Error> {
 #[derive(Clone, Copy, PartialEq)]
 enum Orientation {
     AsItIs,
-    /// With the user's rows as its rows, even if it is wide.
+    /// The user's rows are the stored rows, even if the matrix is wide.
     ByRows,
 }
 

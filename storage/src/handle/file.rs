@@ -96,7 +96,7 @@ impl Head {
     }
 }
 
-/// Only a plain file is opened, since reading a pipe would take its first bytes away.
+/// Reads a file's first bytes. Only a plain file is opened, since reading a pipe would take them away.
 fn start_of<const BYTES: usize>(path: &Path) -> Option<[u8; BYTES]> {
     let mut start = [0; BYTES];
     File::open(path.is_file().then_some(path)?).ok()?.read_exact(&mut start).ok()?;
@@ -142,7 +142,8 @@ fn check_replaceable(path: &Path) -> Result<(), HandleError> {
 
 /// The right to change one handle's file. Other threads and processes wait for it.
 pub struct Turn {
-    /// With symbolic links followed, so that writing anew replaces the file and not the link.
+    /// The file's path with symbolic links followed, so that writing anew replaces the file and not the
+    /// link.
     path: PathBuf,
     _lock: Lock,
 }
