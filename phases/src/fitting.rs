@@ -12,7 +12,7 @@ use sdmm_schemes::scheme::{FieldChoice, Scheme};
 
 use crate::Error;
 use crate::numbers::Operands;
-use crate::numbers::resident::{FieldRole, PlacedNumbers, Survey};
+use crate::numbers::placed::{FieldRole, PlacedNumbers, Survey};
 
 /// How many plans a planner remembers.
 const REMEMBERED: usize = 48;

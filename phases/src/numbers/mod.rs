@@ -15,7 +15,7 @@ mod lines;
 mod magnitude;
 mod matrix;
 mod options;
-pub mod resident;
+pub mod placed;
 mod whole;
 
 pub use band::RowBand;

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use super::geometry::{Geometry, Segment};
 use super::sketches::{GrowingSketch, Sketches};
 use crate::Error;
-use crate::numbers::resident::{PlacedNumbers, Restorer};
+use crate::numbers::placed::{PlacedNumbers, Restorer};
 use crate::numbers::{Direction, NumberMatrix, NumberOptions};
 use crate::offline::{PlacedKind, SecretBlocks};
 use crate::online::blocks::Blocks;

@@ -6,7 +6,7 @@ use num_traits::{Float, Signed, Zero};
 use sdmm_algebra::{Field, Matrix};
 use sdmm_phases::Error;
 use sdmm_phases::fitting::{Planner, scheme_for_placing};
-use sdmm_phases::numbers::resident::{DigitsLost, Held, PlacedNumbers, Survey, Surveyor};
+use sdmm_phases::numbers::placed::{DigitsLost, Held, PlacedNumbers, Survey, Surveyor};
 use sdmm_phases::numbers::{
     Direction, ErrorBounds, NumberError, NumberMatrix, NumberMode, NumberOptions, Operands, Values,
 };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use sdmm_phases::numbers::resident::PlacedNumbers;
+use sdmm_phases::numbers::placed::PlacedNumbers;
 use sdmm_phases::numbers::{Direction, NumberOptions};
 use sdmm_schemes::Shape;
 use sdmm_storage::handle::{Appended, Change, Holder, PlacedMatrix};

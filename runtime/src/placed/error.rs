@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use sdmm_phases::numbers::NumberError;
-use sdmm_phases::numbers::resident::Held;
+use sdmm_phases::numbers::placed::Held;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
 use crate::failure::{FaultyWorker, listed};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use sdmm_algebra::{Matrix, PackedMatrix};
-use sdmm_phases::numbers::resident::PlacedNumbers;
+use sdmm_phases::numbers::placed::PlacedNumbers;
 use sdmm_phases::numbers::{Direction, NumberMatrix};
 use sdmm_phases::placed::Recovery;
 use sdmm_schemes::Shape;

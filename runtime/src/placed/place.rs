@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sdmm_phases::fitting::scheme_for_placing;
-use sdmm_phases::numbers::resident::Surveyor;
+use sdmm_phases::numbers::placed::Surveyor;
 use sdmm_phases::numbers::{Direction, NumberOptions};
 use sdmm_phases::placed::{Geometry, Placement};
 use sdmm_schemes::Shape;

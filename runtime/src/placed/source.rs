@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use sdmm_phases::numbers::resident::{PlacedNumbers, Survey, Surveyor};
+use sdmm_phases::numbers::placed::{PlacedNumbers, Survey, Surveyor};
 use sdmm_phases::numbers::{NumberMatrix, RowBand};
 use sdmm_storage::handle::Labels;
 

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use sdmm_phases::audit::JobRecord;
 use sdmm_phases::numbers::Direction;
-use sdmm_phases::numbers::resident::Held;
+use sdmm_phases::numbers::placed::Held;
 use sdmm_runtime::placed::{PlacedStock, Resident, Sent, replacement_warnings};
 use sdmm_storage::handle::Labels;
 use serde_json::Value;

@@ -7,7 +7,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::Arc;
 
 use sdmm_phases::numbers::Direction;
-use sdmm_phases::numbers::resident::PlacedNumbers;
+use sdmm_phases::numbers::placed::PlacedNumbers;
 use sdmm_phases::placed::{Geometry, Placement, Segment, Sketches};
 use sdmm_schemes::MAX_ENTRIES;
 use sdmm_schemes::scheme::SchemeSpec;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use aws_lc_rs::digest::{SHA256, SHA256_OUTPUT_LEN, digest};
-use sdmm_phases::numbers::resident::{Held, PlacedNumbers};
+use sdmm_phases::numbers::placed::{Held, PlacedNumbers};
 use sdmm_phases::placed::{Geometry, Placement, Segment, Sketches};
 use sdmm_schemes::scheme::SchemeSpec;
 use serde::Deserialize;
