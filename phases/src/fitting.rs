@@ -28,7 +28,7 @@ fn wide_fields() -> [FieldChoice; 2] {
 struct FieldSearch {
     /// The field that the job has if its numbers ask for no other.
     own: FieldChoice,
-    /// The field is to be as narrow as the numbers allow.
+    /// Whether the field is to be as narrow as the numbers allow.
     narrows: bool,
     /// The field may be widened if the numbers need it.
     widens: bool,

@@ -35,15 +35,15 @@ pub(super) struct Factors {
     pub unit: i32,
     /// The sum of magnitudes.
     pub sum: f64,
-    /// At least the Euclidean norm.
+    /// An upper bound on the Euclidean norm.
     pub norm: f64,
     /// The most that rounding moves an entry.
     pub step: f64,
-    /// At least the Euclidean norm of all that rounding moves.
+    /// An upper bound on the Euclidean norm of all that rounding moves.
     pub drift: f64,
-    /// At most the Euclidean norm of the line as the user gave it.
+    /// A lower bound on the Euclidean norm of the line as the user gave it.
     pub least_given: f64,
-    /// At least that norm, and zero only for a line of zeros.
+    /// An upper bound on that norm, and zero only for a line of zeros.
     pub most_given: f64,
 }
 

@@ -32,7 +32,8 @@ pub(super) struct Fit {
     pub exponents: Arc<[i32]>,
     /// What each line adds to the error bounds.
     pub factors: Arc<SideFactors>,
-    /// At least the Euclidean norm of every line once it is scaled and rounded, and at least 1.
+    /// An upper bound on the Euclidean norm of every line once it is scaled and rounded, and at least
+    /// 1.
     pub scaled_norm: f64,
 }
 

@@ -25,7 +25,7 @@ pub(super) struct LineSizes {
 impl LineSizes {
     const ZERO: Self = Self { low: 0, high: LEAST_EXPONENT, sum: 0.0, squares: 0.0 };
 
-    /// At least the Euclidean norm after scaling by 2^exponent.
+    /// An upper bound on the Euclidean norm after scaling by 2^exponent.
     pub fn norm(&self, exponent: i32) -> f64 {
         scale(self.squares.sqrt() * SLACK, self.high + exponent)
     }

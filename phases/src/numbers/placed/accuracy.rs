@@ -84,13 +84,13 @@ impl Budget {
         self.outline.summary(direction).with_step(self.step())
     }
 
-    /// At least the largest magnitude among the stored integers.
+    /// An upper bound on the largest magnitude among the stored integers.
     pub fn largest_entry(&self) -> f64 {
         (self.outline.largest + self.step()) * power_of_two(self.precision)
     }
 
-    /// At least the largest Euclidean norm of a line of the stored integers, and the largest sum of
-    /// magnitudes in one.
+    /// An upper bound on the largest Euclidean norm of a line of the stored integers, and the largest
+    /// sum of magnitudes in one.
     fn largest_line(&self, direction: Direction) -> [f64; 2] {
         let summary = self.outline.summary(direction);
         let terms = self.outline.terms(direction) as f64;

@@ -118,7 +118,7 @@ impl FoldedOperand {
         self.columns.iter().map(|column| exponent(column) - self.split.later_bits()).collect()
     }
 
-    /// At least the sum of magnitudes of any column as it was given.
+    /// An upper bound on the sum of magnitudes of any column as it was given.
     pub fn largest_given_sum(&self) -> Magnitude {
         let terms = (self.entries.len() / self.columns.len()) as f64;
         let norms = self.columns.iter().map(|column| column.given);
