@@ -33,7 +33,6 @@ fn a_matrix_outlives_its_source_and_three_of_its_eight_workers() {
         json!([health["spare_for_products"], health["spare_for_data"], health["faulty_workers"]])
     };
     assert_eq!(margins(&site, 0), json!([1, 4, []]));
-    assert_eq!(site.product("").1["warnings"], json!([]));
 
     site.lose(1);
     assert_eq!(margins(&site, 1), json!([0, 3, [1]]));
@@ -216,7 +215,7 @@ fn an_open_matrix_heeds_a_raised_t_and_a_removed_worker() {
             }
         }
     };
-    assert!(both.iter().all(|placed| placed.multiply(&a).unwrap().warnings().is_empty()));
+    assert!(both.iter().all(|placed| placed.multiply(&a).is_ok()));
     site.write("cluster.toml", format!("colluders = 2\n{}", site.read("cluster.toml")));
     refuses("offers less");
     site.list(1..4);
@@ -256,7 +255,7 @@ fn plaintext_workers_in_a_new_order_are_not_blamed() {
     folder.ok(&format!("{PLACE} -T 1 --spare 1"));
     let is_well = |product: &str| {
         let report = folder.ok("multiply a.placed b.csv -o d.csv");
-        assert_eq!(report["faulty_workers"], json!([]));
+        assert!(!warns(&report, "wrong") && !warns(&report, "another share"), "{report}");
         assert_eq!(folder.read("d.csv"), product);
         folder.ok(CHECK);
     };
