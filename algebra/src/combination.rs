@@ -5,7 +5,7 @@ use crate::scalar::Scalar;
 /// What happens to the values already in an output.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Write {
-    /// They are overwritten.
+    /// The outputs are overwritten.
     Replace,
     /// The result is added to them.
     Add,

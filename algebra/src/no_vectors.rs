@@ -2,7 +2,7 @@
 //! all of its work to its caller.
 
 use crate::combination::Combination;
-use crate::rows::{Rows, Tested};
+use crate::rows::{Rows, TestedPrefix};
 use crate::word::WordField;
 
 pub(crate) fn combine(_: &WordField, _: &Combination, _: &mut [&mut [u64]]) -> usize {
@@ -43,12 +43,12 @@ pub(crate) fn pack(_: usize, _: &[u64], _: &mut [u8]) -> usize {
     0
 }
 
-pub(crate) fn unpack(_: &WordField, _: usize, _: &[u8], _: &mut [u64]) -> Tested {
-    Tested::NOTHING
+pub(crate) fn unpack(_: &WordField, _: usize, _: &[u8], _: &mut [u64]) -> TestedPrefix {
+    TestedPrefix::NOTHING
 }
 
-pub(crate) fn test(_: &WordField, _: usize, _: &[u8]) -> Tested {
-    Tested::NOTHING
+pub(crate) fn test(_: &WordField, _: usize, _: &[u8]) -> TestedPrefix {
+    TestedPrefix::NOTHING
 }
 
 pub(crate) fn sieve(_: &WordField, _: usize, _: u64, _: &mut &[u8], _: &mut [u64]) -> usize {

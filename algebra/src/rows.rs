@@ -11,15 +11,16 @@ pub(crate) fn word_of(entry: &[u8]) -> u64 {
     u64::from_le_bytes(word)
 }
 
-/// What was found of the first entries of a slice.
-pub(crate) struct Tested {
+/// How many of a slice's first entries a vector path tested for being residues, and what it found.
+/// The caller tests the rest.
+pub(crate) struct TestedPrefix {
     /// How many were looked at.
     pub entries: usize,
     /// Whether each of those is below the modulus.
     pub are_residues: bool,
 }
 
-impl Tested {
+impl TestedPrefix {
     pub const NOTHING: Self = Self { entries: 0, are_residues: true };
 }
 

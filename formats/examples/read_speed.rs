@@ -63,7 +63,8 @@ fn measure_npy(path: &Path) -> Outcome<()> {
     Ok(())
 }
 
-/// In a new process, as in real use: here the allocator would reuse pages for the small files only.
+/// Times a read in a new process, as in real use: here the allocator would reuse pages for the
+/// small files only.
 fn seconds_to_read(path: &Path) -> Outcome<f64> {
     let output = Command::new(env::current_exe()?).arg(path).output()?;
     Ok(String::from_utf8(output.stdout)?.parse()?)

@@ -47,10 +47,10 @@ pub enum Error {
     #[error(transparent)]
     Workers(#[from] Failure),
     #[error(
-        "{witness}, so the store was copied, restored or rolled back, or that worker lies; {}",
+        "{reporter}, so the store was copied, restored or rolled back, or that worker lies; {}",
         if *has_sent { "other workers already had their shares" } else { "no share was sent" }
     )]
-    BundleReused { witness: FaultyWorker, has_sent: bool },
+    BundleReused { reporter: FaultyWorker, has_sent: bool },
     #[error(
         "after an earlier job had ended, {0}, so the store was copied, restored or rolled back, or that \
          worker lies; this job has spent nothing"

@@ -10,7 +10,7 @@ use sdmm_phases::online::{Inputs, Rule};
 use sdmm_schemes::scheme::Scheme;
 use sdmm_storage::store::Reservation;
 
-use crate::actors::dealer::{DealNow, Order, Reserved};
+use crate::actors::dealer::{DealNow, Order, ReservedBundle};
 use crate::actors::link::{Assignment, Task};
 use crate::actors::product::{Multiply, Supply};
 use crate::actors::selection::{LOCAL_SHARE_BYTES, WorkerSelection};
@@ -55,7 +55,7 @@ impl Session {
         self.check_interrupt()?;
         let source = self.options.masks.clone();
         let supply = match reservation {
-            Some(reservation) => Supply::Stored(Reserved::Whole(reservation.into())),
+            Some(reservation) => Supply::Stored(ReservedBundle::Whole(reservation.into())),
             None => Supply::Fresh(DealNow { scheme, source, order: Order::Whole(kind.shape) }),
         };
         let done = self.run(Multiply {

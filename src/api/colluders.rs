@@ -23,25 +23,29 @@ enum Declared {
     Count(usize),
     /// The T of a scheme file or a plan.
     OfScheme(usize),
-    /// A share of the workers, with the count that it came to if their number was given.
-    Share {
-        share: f64,
+    /// A fraction of the workers, with the count that it came to if their number was given.
+    Fraction {
+        fraction: f64,
         count: Option<usize>,
     },
 }
 
 /// Returns what `asked` demands of a scheme, with T settled. The first of these to give a T decides:
 ///
-/// 1. The job's or the step's own `colluders` or `collusion`.
-/// 2. That of the script or the Python client around it.
-/// 3. The job's own scheme file, or else theirs. One that offers less than 1 or 2 is refused.
-/// 4. The highest T that its store was dealt for.
-/// 5. The cluster's `colluders`. It is also the least: a lower T from 1 to 3 is refused.
-/// 6. T = 1, with a warning if the workers are remote.
+/// - The job's or the step's own `colluders` or `collusion`.
+/// - That of the script or the Python client around it.
+/// - The job's own scheme file, or else theirs. A file that offers less than either of the two
+///   sources above is refused.
+/// - The highest T that the job's store was dealt for.
+/// - The cluster's `colluders`. It is also the least: a job that declares less is refused.
+/// - T = 1, with a warning if the workers are remote.
+///
+/// For a fraction and for the last two, the request's `t` stays empty, so that messages can tell a
+/// declared T from a default. [`Request::fixed_colluders`] turns those into the number.
 ///
 /// Two kinds of product run on a scheme that was fixed earlier, and the request is then the least
-/// that they accept. One by a placed matrix runs at its handle's T. One that spends a stored bundle
-/// and has no T from 1 to 3 or 5 takes only the highest T left in the store, which the runtime's
+/// that they accept. One by a placed matrix runs at its handle's T. One that spends a stored bundle,
+/// with no T from any other source, takes only the highest T left in the store, which the runtime's
 /// `BundleSearch` finds while it looks.
 pub(super) fn resolve_colluders(asked: &Scheme) -> Request {
     let own = asked.request.clone();
@@ -53,8 +57,10 @@ pub(super) fn resolve_colluders(asked: &Scheme) -> Request {
         Some(Declared::Count(count)) => Some(count),
         Some(Declared::OfScheme(count)) => asked.given.is_none().then_some(count),
         // A step that says nothing of the workers still faces those that the script described.
-        Some(Declared::Share { count: Some(count), .. }) if own.workers.is_none() => Some(count),
-        Some(Declared::Share { share, .. }) => return Request { collusion: Some(share), ..own },
+        Some(Declared::Fraction { count: Some(count), .. }) if own.workers.is_none() => Some(count),
+        Some(Declared::Fraction { fraction, .. }) => {
+            return Request { collusion: Some(fraction), ..own };
+        }
         None if asked.given.is_some() => None,
         None => asked.other_sources.store.filter(|&count| count > floor.unwrap_or(1)),
     };
@@ -67,14 +73,16 @@ impl Scheme {
     #[doc(hidden)]
     pub fn within(mut self, outer: &Scheme) -> Self {
         let Request { t, collusion, .. } = outer.request;
-        let share = collusion
-            .map(|share| Declared::Share { share, count: outer.request.fixed_colluders() });
+        let fraction = collusion.map(|fraction| Declared::Fraction {
+            fraction,
+            count: outer.request.fixed_colluders(),
+        });
         let of_scheme = outer.given.as_ref().map(|given| given.colluders());
         self.other_sources.enclosing = match t {
             // Beside a scheme file, `colluders` is only the least that the file must offer.
             Some(t) if !self.is_given() => Some(Declared::Count(t.max(of_scheme.unwrap_or(1)))),
             Some(t) => Some(Declared::Count(t)),
-            None => share.or(of_scheme.map(Declared::OfScheme)),
+            None => fraction.or(of_scheme.map(Declared::OfScheme)),
         };
         self
     }

@@ -176,7 +176,7 @@ impl Scheme {
         self.changing(|request| request.t = Some(t))
     }
 
-    /// T as a share of the workers, above 0 and below 1.
+    /// T as a fraction of the workers, above 0 and below 1.
     pub fn collusion(self, share: f64) -> Self {
         self.changing(|request| request.collusion = Some(share))
     }

@@ -56,7 +56,7 @@ pub(super) struct SchemeFlags {
     /// The most workers to use, spares included
     #[arg(long, value_name = "N")]
     workers: Option<Span>,
-    /// The share of the workers that may collude, such as 0.6
+    /// The fraction of the workers that may collude, such as 0.6
     #[arg(long, value_name = "SHARE")]
     collusion: Option<f64>,
     /// auto, gasp, gasp-small, gasp-big, gasp-rs, dog-rs, integer, cyclic, grid, inner or stand-in

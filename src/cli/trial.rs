@@ -26,7 +26,8 @@ pub(super) struct Up {
     /// How many workers
     #[arg(value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     count: u16,
-    /// For cluster.toml, the keys and each worker's state; what is there already is used again
+    /// The folder for cluster.toml, the keys and each worker's state; what is there already is used
+    /// again
     #[arg(long, value_name = "DIR")]
     dir: PathBuf,
     #[command(flatten, next_help_heading = "For each worker")]

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::{bytes, merged, scheme_json, seconds};
 
-/// The dealer's products as a share of the plain product.
+/// The dealer's products as a fraction of the plain product.
 fn dealer_share(scheme: &Scheme) -> f64 {
     let parts = scheme.partition().grid().iter().product::<usize>();
     scheme.dealer_products() as f64 / parts as f64

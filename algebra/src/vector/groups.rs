@@ -22,7 +22,7 @@ pub(super) type Group<const SIZE: usize> = [Entry<SIZE>; GROUP];
 /// A group in registers: its first four entries, then its last four.
 pub(super) type Loaded = [__m256i; 2];
 
-/// In the control of a byte shuffle, this asks for a zero.
+/// The byte that asks for a zero, in the control of a byte shuffle.
 const ZERO_BYTE: u8 = 0x80;
 
 /// Evaluates `$body` with the constant `$name` equal to `$size`, an entry size that groups have.

@@ -17,7 +17,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::combination::Combination;
 use crate::instructions::Kernel;
-use crate::rows::{Rows, Tested};
+use crate::rows::{Rows, TestedPrefix};
 use crate::word::WordField;
 use groups::{GROUP, WORD, groups, groups_mut, has_groups, with_entry_size};
 
@@ -188,24 +188,29 @@ pub(crate) fn pack(size: usize, words: &[u64], packed: &mut [u8]) -> usize {
 }
 
 /// Unpacks and tests the first entries, which have `size` bytes each.
-pub(crate) fn unpack(field: &WordField, size: usize, packed: &[u8], words: &mut [u64]) -> Tested {
-    let Some(entries) = in_groups(size, packed) else { return Tested::NOTHING };
+pub(crate) fn unpack(
+    field: &WordField,
+    size: usize,
+    packed: &[u8],
+    words: &mut [u64],
+) -> TestedPrefix {
+    let Some(entries) = in_groups(size, packed) else { return TestedPrefix::NOTHING };
     let words = groups_mut(cast_slice_mut(words));
     let are_residues = with_entry_size!(size, SIZE => {
         // SAFETY: `in_groups` has found AVX2.
         unsafe { avx2_packing::unpack::<SIZE>(field.p, groups(packed), words) }
     });
-    Tested { entries, are_residues }
+    TestedPrefix { entries, are_residues }
 }
 
 /// Tests the first entries, which have `size` bytes each.
-pub(crate) fn test(field: &WordField, size: usize, bytes: &[u8]) -> Tested {
-    let Some(entries) = in_groups(size, bytes) else { return Tested::NOTHING };
+pub(crate) fn test(field: &WordField, size: usize, bytes: &[u8]) -> TestedPrefix {
+    let Some(entries) = in_groups(size, bytes) else { return TestedPrefix::NOTHING };
     let are_residues = with_entry_size!(size, SIZE => {
         // SAFETY: `in_groups` has found AVX2.
         unsafe { avx2_packing::are_residues::<SIZE>(field.p, groups(bytes)) }
     });
-    Tested { entries, are_residues }
+    TestedPrefix { entries, are_residues }
 }
 
 /// Takes the first draws, of `size` bytes each, off `draws`. Those that are residues when cut to

@@ -11,9 +11,9 @@ use super::error::Fault;
 /// What becomes of numbers that a file stores in fewer than 64 bits.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Precision {
-    /// They are widened to 64 bits.
+    /// Numbers are widened to 64 bits.
     Wide,
-    /// They stay narrow, where [`Values`] has a kind for them.
+    /// Numbers stay narrow, where [`Values`] has a kind for them.
     Stored,
 }
 

@@ -226,7 +226,7 @@ impl SideFactors {
         Arc::new(Self { lines: Box::new(lines), worst, relative: OnceLock::new() })
     }
 
-    /// For lines that have been summed up already.
+    /// The factors of lines whose worst and relative sizes are known, so that none is read now.
     pub fn summed_up(lines: impl Lines + 'static, worst: Factors, relative: Relative) -> Arc<Self> {
         Arc::new(Self { lines: Box::new(lines), worst, relative: relative.into() })
     }
@@ -268,7 +268,7 @@ impl ErrorBounds {
         Self { rows, cols, factors: None, terms: 0.0, floor: 0.0, largest: 0.0 }
     }
 
-    /// For a product whose entries are sums of `terms` products.
+    /// The bounds of a product whose entries are sums of `terms` products.
     pub(super) fn new(rows: Arc<SideFactors>, cols: Arc<SideFactors>, terms: usize) -> Self {
         let terms = terms as f64;
         let largest = rows.worst.times(&cols.worst, terms);

@@ -65,7 +65,7 @@ pub enum NumberError {
     DigitsUnknown { digits: u32 },
     #[error("the matrix changed while it was being read; try again once nothing is writing to it")]
     SourceChanged,
-    /// It holds the error that the entry would be for an integer.
+    /// An appended entry is not whole. The inner error says which, and why.
     #[error(
         "{0}, and the matrix was placed with whole numbers only; place it again with the new rows in it"
     )]

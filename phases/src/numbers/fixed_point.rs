@@ -20,7 +20,7 @@ pub(super) fn room(modulus: &BigUint) -> f64 {
 
 /// The scales of both sides of a product of decimals, and the error bounds that they give.
 pub(super) struct Scales {
-    /// Those of A and of B.
+    /// How A and B are each scaled to fit.
     fits: [Fit; 2],
     pub bounds: ErrorBounds,
 }

@@ -26,7 +26,7 @@ pub(crate) struct Destination {
 }
 
 impl Destination {
-    /// For answers that have every row of the blocks.
+    /// The destination of answers that have every row of the blocks.
     pub fn whole(map: Arc<RowMap>, cols: usize) -> Self {
         Self { top: 0, rows: 0..map.rows(), cols, map }
     }

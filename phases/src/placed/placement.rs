@@ -27,7 +27,7 @@ pub struct Placement {
     geometry: Geometry,
     /// What the residues stand for, and which rows are deleted.
     numbers: Arc<PlacedNumbers>,
-    /// These two are by the direction in which the workers multiply.
+    /// The sketch, and below it the rule, for each direction in which the workers multiply.
     sketches: [GrowingSketch; 2],
     rules: [Arc<Rule>; 2],
 }

@@ -21,7 +21,7 @@ use crate::online::share::Sharing;
 
 /// The same rows of every share, and of the masks in them.
 pub struct Band {
-    /// Their entries are packed.
+    /// Each worker's rows, with their entries packed.
     pub shares: Vec<Vec<u8>>,
     pub masks: SecretBlocks,
 }

@@ -18,7 +18,7 @@ const MOST_DOUBLINGS: u32 = 6;
 /// How the workers are being greeted.
 enum Approach {
     Together,
-    /// They are greeted one at a time. These are still to be greeted, the next one last.
+    /// Workers are greeted one at a time. These are still to be greeted, the next one last.
     InTurn(Vec<usize>),
     /// None is greeted until the deadline, because a worker that keeps no queue was busy.
     Pausing,
@@ -99,7 +99,7 @@ impl Round {
                 self.join_queues();
             }
         } else if self.has_enough(ready, more_are_coming, self.greeting_grace()) {
-            self.spend();
+            self.call_for_spending();
         }
     }
 
@@ -141,7 +141,7 @@ impl Round {
         let is_waiting = is_waiting || next.is_some();
         if has_enough {
             if !is_waiting || self.grace_is_over(self.greeting_grace()) {
-                self.spend();
+                self.call_for_spending();
             }
         } else if was_refused {
             self.let_all_go();
@@ -161,7 +161,7 @@ impl Round {
         self.gather_together();
     }
 
-    fn spend(&mut self) {
+    fn call_for_spending(&mut self) {
         for worker in &mut self.workers {
             match worker.stage {
                 Stage::Busy => worker.stage = Stage::InReserve,

@@ -93,5 +93,5 @@ pub enum Stop {
     /// Two candidates are one process, which would count as two colluders.
     ListedTwice { first: usize, second: usize },
     /// A worker had seen the bundle's tag before.
-    BundleReused { witness: usize, has_sent: bool },
+    BundleReused { reporter: usize, has_sent: bool },
 }

@@ -125,7 +125,7 @@ impl Round {
             Event::Spent { has_tag } => self.spent(has_tag),
             Event::TagRecorded { worker, reply: TagReply::SeenBefore } => {
                 let has_sent = self.step >= Step::Working;
-                self.fail(Stop::BundleReused { witness: worker, has_sent });
+                self.fail(Stop::BundleReused { reporter: worker, has_sent });
             }
             Event::TagRecorded { worker, .. } => self.workers[worker].tag = Tag::Recorded,
             Event::AllSent => self.timers.deadline = Some(self.now + self.settings.answer_time),

@@ -26,8 +26,8 @@ impl Role {
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     pub role: Role,
-    /// Its place in an order on which all users of the cluster agree. Busy workers are waited for
-    /// in this order, so no two users can each hold a worker that the other waits for.
+    /// The worker's place in an order on which all users of the cluster agree. Busy workers are
+    /// waited for in this order, so no two users can each hold a worker that the other waits for.
     pub rank: u64,
     /// Whether it is worth a short wait when the job could do without it.
     pub is_awaited: bool,

@@ -96,9 +96,9 @@ pub(crate) struct DealNow {
 }
 
 /// A stored bundle that one job holds. Dropping it leaves the bundle in the store.
-pub(crate) enum Reserved {
+pub(crate) enum ReservedBundle {
     Whole(Box<Reservation>),
-    /// It is for an operand of this many columns, under this scheme.
+    /// A placed matrix's bundle, for an operand of `columns` columns under this scheme.
     Placed {
         reservation: Box<PlacedReservation>,
         scheme: Arc<Scheme>,
@@ -106,7 +106,7 @@ pub(crate) enum Reserved {
     },
 }
 
-impl Reserved {
+impl ReservedBundle {
     /// What workers are told of the bundle, so that they notice its second use.
     pub fn tag(&self) -> [u8; 16] {
         match self {
@@ -127,7 +127,7 @@ impl Reserved {
 }
 
 /// Asks for a stored bundle to be spent. Every stored bundle is spent by this message.
-pub(crate) struct Spend(pub Reserved);
+pub(crate) struct Spend(pub ReservedBundle);
 /// Asks for up to so many more bundles in a store. The reply has the new ones' ids.
 pub(crate) struct Add(pub Arc<dyn Stocked>, pub usize);
 /// Asks for a store to be kept at `level` bundles, until [`StopRefills`].

@@ -368,9 +368,9 @@ impl Driver {
             Stop::ListedTwice { first, second } => {
                 crate::net::listed_twice(number(first), number(second), "they are one process")
             }
-            Stop::BundleReused { witness, has_sent } => {
-                let witness = self.blame(witness, "has seen this bundle before");
-                Error::BundleReused { witness, has_sent }
+            Stop::BundleReused { reporter, has_sent } => {
+                let reporter = self.blame(reporter, "has seen this bundle before");
+                Error::BundleReused { reporter, has_sent }
             }
             Stop::TooFewWorkers { timed_out } => {
                 let mut faulty = self.failed();
@@ -495,8 +495,8 @@ impl Driver {
         actix::spawn(async move {
             let outcome = tokio::time::timeout(LINGER, self.linger()).await;
             let contacts = &self.linker.contacts;
-            if let Ok(Err(Error::BundleReused { witness, .. })) = outcome {
-                contacts.late_witness.replace(Some(witness));
+            if let Ok(Err(Error::BundleReused { reporter, .. })) = outcome {
+                contacts.late_reporter.replace(Some(reporter));
             }
             for rank in stragglers {
                 contacts.lags.borrow_mut().entry(rank).or_default().is_straggling = false;

@@ -51,7 +51,7 @@ impl Drop for Chunk {
 }
 
 /// One worker's stream, and the chunks that it has not taken yet.
-struct Lane {
+struct Queue {
     /// `None` once it is finished, so that the masks go with the last chunk.
     source: Option<ShareStream>,
     /// How many chunks have been made.
@@ -61,58 +61,58 @@ struct Lane {
 
 /// Neighbours, whose chunks are encoded together.
 struct Group {
-    lanes: Vec<Lane>,
+    queues: Vec<Queue>,
     most_waiting: usize,
     spare_buffers: SpareBuffers,
     encode_nanos: Arc<AtomicU64>,
 }
 
 impl Group {
-    /// Encodes the next chunk of `lane`, and of the others that are level with it and have room.
-    fn encode_with(&mut self, lane: usize) {
+    /// Encodes the next chunk of `queue`, and of the others that are level with it and have room.
+    fn encode_with(&mut self, queue: usize) {
         let started = Instant::now();
-        let position = self.lanes[lane].made;
+        let position = self.queues[queue].made;
         let level = self
-            .lanes
+            .queues
             .iter_mut()
-            .filter(|lane| lane.made == position && lane.waiting.len() < self.most_waiting);
-        let taken = level.filter_map(|lane| lane.source.take().map(|source| (source, lane)));
-        let (mut sources, lanes): (Vec<_>, Vec<_>) = taken.unzip();
-        let mut chunks: Vec<_> = lanes
+            .filter(|queue| queue.made == position && queue.waiting.len() < self.most_waiting);
+        let taken = level.filter_map(|queue| queue.source.take().map(|source| (source, queue)));
+        let (mut sources, queues): (Vec<_>, Vec<_>) = taken.unzip();
+        let mut chunks: Vec<_> = queues
             .iter()
             .map(|_| {
                 self.spare_buffers.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default()
             })
             .collect();
         ShareStream::next_chunks(&mut sources, &mut chunks);
-        for ((lane, source), words) in lanes.into_iter().zip(sources).zip(chunks) {
-            lane.waiting.push_back(Bytes::from_owner(Chunk {
+        for ((queue, source), words) in queues.into_iter().zip(sources).zip(chunks) {
+            queue.waiting.push_back(Bytes::from_owner(Chunk {
                 words,
                 spare_buffers: self.spare_buffers.clone(),
             }));
-            lane.made += 1;
-            lane.source = Some(source).filter(|source| !source.is_finished());
+            queue.made += 1;
+            queue.source = Some(source).filter(|source| !source.is_finished());
         }
         self.encode_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
     }
 }
 
-/// The next chunk of a lane, which is encoded now if none is waiting. `None` after the last.
+/// The next chunk of a queue, which is encoded now if none is waiting. `None` after the last.
 async fn next_chunk(
     group: Arc<Mutex<Group>>,
-    lane: usize,
+    queue: usize,
     compute: &Compute,
 ) -> Result<Option<Bytes>, WorkerFault> {
     let mut group = group.lock_owned().await;
-    if !group.lanes[lane].waiting.is_empty() || group.lanes[lane].source.is_none() {
-        return Ok(group.lanes[lane].waiting.pop_front());
+    if !group.queues[queue].waiting.is_empty() || group.queues[queue].source.is_none() {
+        return Ok(group.queues[queue].waiting.pop_front());
     }
     // Vector instructions do about four of these multiply-adds at once.
-    let each = group.lanes[lane].source.as_ref().map_or(0, ShareStream::effort);
-    let effort = each * group.lanes.len() / 4;
+    let each = group.queues[queue].source.as_ref().map_or(0, ShareStream::effort);
+    let effort = each * group.queues.len() / 4;
     let encode = move || {
-        group.encode_with(lane);
-        group.lanes[lane].waiting.pop_front()
+        group.encode_with(queue);
+        group.queues[queue].waiting.pop_front()
     };
     compute
         .run_if_long("User", effort, encode)
@@ -132,23 +132,23 @@ pub(super) fn feeds(
     let mut sources = sources.into_iter();
     let mut feeds = Vec::new();
     while sources.len() > 0 {
-        let lane = |(source, check)| {
-            (Lane { source: Some(source), made: 0, waiting: VecDeque::new() }, check)
+        let queue = |(source, check)| {
+            (Queue { source: Some(source), made: 0, waiting: VecDeque::new() }, check)
         };
-        let (lanes, checks): (_, Vec<_>) = sources.by_ref().take(NEIGHBOURS).map(lane).unzip();
+        let (queues, checks): (_, Vec<_>) = sources.by_ref().take(NEIGHBOURS).map(queue).unzip();
         let most_waiting = (CHUNKS_AHEAD / count).clamp(1, 8);
         let group = Arc::new(Mutex::new(Group {
-            lanes,
+            queues,
             most_waiting,
             spare_buffers: spare_buffers.clone(),
             encode_nanos: encode_nanos.clone(),
         }));
         let first = feeds.len();
-        feeds.extend(checks.into_iter().enumerate().map(|(lane, check)| {
+        feeds.extend(checks.into_iter().enumerate().map(|(queue, check)| {
             let shares = stream::try_unfold(
                 (group.clone(), compute.clone()),
                 move |(group, compute)| async move {
-                    Ok(next_chunk(group.clone(), lane, &compute)
+                    Ok(next_chunk(group.clone(), queue, &compute)
                         .await?
                         .map(|chunk| (chunk, (group, compute))))
                 },
@@ -157,7 +157,7 @@ pub(super) fn feeds(
             let judge = move |answer| {
                 check
                     .accepts(&answer)
-                    .then(|| sink(first + lane, answer))
+                    .then(|| sink(first + queue, answer))
                     .ok_or(WorkerFault::WrongAnswer)
             };
             Feed { shares: shares.boxed(), judge: Box::new(judge) }

@@ -223,7 +223,7 @@ pub(crate) struct Confirm;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Lines {
     Rows(Range<usize>),
-    /// They come back as rows of the share's transpose.
+    /// Columns, which come back as rows of the share's transpose.
     Columns(Range<usize>),
 }
 
@@ -233,7 +233,7 @@ pub(crate) enum Lines {
 pub(crate) struct Fetch {
     /// The last segment of the chain.
     pub placement: PlacementId,
-    /// As for [`Greet`].
+    /// The matrix's appends that were never finished, as in [`Greet`].
     pub abandoned: Vec<PlacementId>,
     pub field: Field,
     /// The rows of all the chain's segments together.

@@ -72,17 +72,17 @@ pub(crate) async fn within<T>(
         .map_err(|_| WorkerFault::new("did not answer in time"))?
 }
 
-/// Sends a share's rows down its lane. A lane that is closed, or stalls, is given up.
+/// Sends a share's rows down its queue. A queue that is closed, or stalls, is given up.
 async fn pass_on(
-    lane: &mut Option<mpsc::Sender<Bytes>>,
+    queue: &mut Option<mpsc::Sender<Bytes>>,
     field: Field,
     rows: Bytes,
     stall: Duration,
 ) {
     for chunk in rows.chunks(chunk_entries(field) * field.entry_bytes()) {
-        let Some(open) = lane else { return };
+        let Some(open) = queue else { return };
         if open.send_timeout(rows.slice_ref(chunk), stall).await.is_err() {
-            *lane = None;
+            *queue = None;
         }
     }
 }
@@ -96,12 +96,12 @@ impl Operation for Keep {
         let mut driver = Driver::new(selection.clone(), contacts, &scheme, greeting, progress)?;
         driver.run().await?;
 
-        let lane = |_| {
-            let (lane, chunks) = mpsc::channel(4);
+        let queue = |_| {
+            let (queue, chunks) = mpsc::channel(4);
             let shares = ReceiverStream::new(chunks).map(Ok).boxed();
-            (Some(lane), Feed { shares, judge: Box::new(|_| Ok(())) })
+            (Some(queue), Feed { shares, judge: Box::new(|_| Ok(())) })
         };
-        let (mut lanes, feeds): (Vec<_>, _) = (0..scheme.workers()).map(lane).unzip();
+        let (mut queues, feeds): (Vec<_>, _) = (0..scheme.workers()).map(queue).unzip();
         driver.offer_in_step(feeds)?;
         let field = scheme.field();
         let send = async move {
@@ -110,9 +110,9 @@ impl Operation for Keep {
                 match made.recv().await.ok_or(Error::Interrupted)? {
                     Made::Done(record) => return Ok::<_, Error>(record),
                     Made::Band(shares) => {
-                        let lanes = lanes.iter_mut().zip(shares);
-                        let pass = |(lane, rows)| pass_on(lane, field, Bytes::from(rows), stall);
-                        join_all(lanes.map(pass)).await;
+                        let queues = queues.iter_mut().zip(shares);
+                        let pass = |(queue, rows)| pass_on(queue, field, Bytes::from(rows), stall);
+                        join_all(queues.map(pass)).await;
                         let _ = demand.send(());
                     }
                 }

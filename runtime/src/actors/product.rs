@@ -12,7 +12,7 @@ use sdmm_phases::online::{Decoder, Inputs, Shared};
 use sdmm_storage::store::PlacementId;
 use tokio::sync::Semaphore;
 
-use super::dealer::{DealNow, Dealer, Reserved, Spend};
+use super::dealer::{DealNow, Dealer, ReservedBundle, Spend};
 use super::driver::Driver;
 use super::feed::{Sink, feeds};
 use super::link::{Assignment, Greet, Task};
@@ -31,7 +31,7 @@ pub(crate) enum Supply {
     /// It is dealt for this product alone, and never stored.
     Fresh(DealNow),
     /// It is held in a store, and is spent once enough workers have taken the job.
-    Stored(Reserved),
+    Stored(ReservedBundle),
 }
 
 /// One product, from its bundle to its result in the field.
@@ -54,10 +54,10 @@ pub(crate) struct Decoded {
     pub record: Option<JobRecord>,
 }
 
-/// A bundle that is ready for use, or that is still to be spent.
-enum Bundle {
+/// A product's masks: ready for use, or in a stored bundle that is still to be spent.
+enum PendingMasks {
     Dealt(Masks),
-    Reserved(Reserved),
+    Reserved(ReservedBundle),
 }
 
 impl Operation for Multiply {
@@ -73,29 +73,29 @@ impl Operation for Multiply {
 
         // Deal. It comes before greeting, because workers set aside room for a job once greeted.
         let bundle = match supply {
-            Supply::Stored(reserved) => match contacts.late_witness.take() {
-                Some(witness) => return Err(Error::EarlierBundleReused(witness)),
-                None => Bundle::Reserved(reserved),
+            Supply::Stored(reserved) => match contacts.late_reporter.take() {
+                Some(reporter) => return Err(Error::EarlierBundleReused(reporter)),
+                None => PendingMasks::Reserved(reserved),
             },
             Supply::Fresh(order) => {
                 options.report("dealing", 0, 1);
                 let dealing = Instant::now();
                 let masks = ask(dealer.clone(), order).await?;
                 seconds.offline = dealing.elapsed().as_secs_f64();
-                Bundle::Dealt(masks)
+                PendingMasks::Dealt(masks)
             }
         };
 
         // Greet. A worker that has lost its share must be noticed before a stored bundle is spent.
-        let may_skip = matches!(bundle, Bundle::Dealt(_));
+        let may_skip = matches!(bundle, PendingMasks::Dealt(_));
         let greeting = Greet { abandoned, may_skip, ..Greet::new(assignment) };
         let mut driver = Driver::new(selection, contacts, &scheme, greeting, options.progress)?;
         driver.run().await?;
 
         // Spend. From here on the bundle is gone, whatever becomes of the job.
         let (tag, masks) = match bundle {
-            Bundle::Dealt(masks) => (None, masks),
-            Bundle::Reserved(reserved) => {
+            PendingMasks::Dealt(masks) => (None, masks),
+            PendingMasks::Reserved(reserved) => {
                 (Some(reserved.tag()), ask(dealer, Spend(reserved)).await?)
             }
         };
@@ -138,7 +138,7 @@ impl Operation for Multiply {
     }
 }
 
-/// Passes checked answers to the decoder. One that comes after that has been taken is not needed.
+/// Passes checked answers to the decoder. Answers that come once decoding has begun are dropped.
 fn sink(decoder: &Arc<Mutex<Option<Decoder>>>) -> Sink {
     let decoder = decoder.clone();
     Arc::new(move |share, answer| {

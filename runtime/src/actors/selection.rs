@@ -57,7 +57,7 @@ pub(crate) struct Contacts {
     /// How each worker has kept up, by its rank.
     pub(super) lags: Rc<RefCell<HashMap<u64, Lag>>>,
     /// A worker that said it knew a bundle after that bundle's job had ended.
-    pub(super) late_witness: Rc<RefCell<Option<FaultyWorker>>>,
+    pub(super) late_reporter: Rc<RefCell<Option<FaultyWorker>>>,
 }
 
 impl Contacts {
@@ -66,7 +66,7 @@ impl Contacts {
             compute,
             connections: Rc::default(),
             lags: Rc::default(),
-            late_witness: Rc::default(),
+            late_reporter: Rc::default(),
         }
     }
 }
@@ -116,7 +116,7 @@ pub(super) struct Linker {
 }
 
 impl Linker {
-    /// For an operation that `count` workers take part in.
+    /// Makes the linker of an operation that `count` workers take part in.
     pub fn new(selection: WorkerSelection, contacts: Contacts, count: usize) -> Self {
         // A few workers would leave cores idle, unless each can use all of them.
         let cores = if selection.job.cluster.is_some() { 1 } else { available_threads() };

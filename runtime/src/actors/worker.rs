@@ -52,8 +52,9 @@ impl Behaviour {
     }
 }
 
-/// What a worker has set aside for its job, from one message to the next.
-enum Reserved {
+/// What a worker holds between a job's messages: the placed share that it is to multiply by, or the
+/// unconfirmed segment that it is receiving.
+enum HeldForJob {
     /// The left factor of a product.
     Share(Share),
     /// Room for a segment, and after [`Work`] the segment too.
@@ -76,7 +77,7 @@ struct Settings {
 pub(crate) struct Worker {
     number: usize,
     settings: Settings,
-    reserved: Option<Reserved>,
+    reserved: Option<HeldForJob>,
 }
 
 impl Worker {
@@ -220,20 +221,20 @@ impl Handler<Greet> for Worker {
         self.reserved = match task {
             Task::Multiply => None,
             Task::Place(id) => {
-                Some(Reserved::Draft(self.user_shares()?.reserve(greet, id, None)?.into()))
+                Some(HeldForJob::Draft(self.user_shares()?.reserve(greet, id, None)?.into()))
             }
             Task::Append { segment, after } => {
                 let draft = self.user_shares()?.reserve(greet, segment, Some(after))?;
-                Some(Reserved::Draft(draft.into()))
+                Some(HeldForJob::Draft(draft.into()))
             }
             Task::Apply { placement, transposed } => {
                 let share = self.user_shares()?.left_factor(&greet, placement, transposed)?;
-                Some(Reserved::Share(share))
+                Some(HeldForJob::Share(share))
             }
         };
         let share = self.reserved.as_ref().and_then(|reserved| match reserved {
-            Reserved::Share(share) => share.number,
-            Reserved::Draft(draft) => draft.number(),
+            HeldForJob::Share(share) => share.number,
+            HeldForJob::Draft(draft) => draft.number(),
         });
         let instance = self.number.to_le_bytes().into();
         Ok(Greeting { instance, entry_bytes: field.entry_bytes(), share })
@@ -256,14 +257,14 @@ impl Handler<Work> for Worker {
         let settings = self.settings.clone();
         let field = work.assignment.field;
         let placed = match self.reserved.take() {
-            Some(Reserved::Draft(draft)) => {
+            Some(HeldForJob::Draft(draft)) => {
                 let keeping = settings.keep(work, draft).into_actor(self);
                 return Box::pin(keeping.map(move |draft, worker, _| {
-                    worker.reserved = Some(Reserved::Draft(draft?));
+                    worker.reserved = Some(HeldForJob::Draft(draft?));
                     Ok(Answer::placed(field))
                 }));
             }
-            Some(Reserved::Share(share)) => Some(share),
+            Some(HeldForJob::Share(share)) => Some(share),
             None => None,
         };
         let multiplying = settings.multiply(work, placed).into_actor(self);
@@ -277,7 +278,9 @@ impl Handler<Confirm> for Worker {
     fn handle(&mut self, _: Confirm, _: &mut Context<Self>) -> Self::Result {
         let reserved = self.reserved.take();
         let confirm = async move {
-            let Some(Reserved::Draft(draft)) = reserved else { return Err(WorkerFault::NotPlaced) };
+            let Some(HeldForJob::Draft(draft)) = reserved else {
+                return Err(WorkerFault::NotPlaced);
+            };
             Ok(on_disk(move || draft.confirm()).await??)
         };
         Box::pin(confirm.into_actor(self))

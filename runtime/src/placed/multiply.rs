@@ -10,7 +10,7 @@ use sdmm_storage::store::{Claim, PlacedReservation, Store, StoreError};
 
 use super::error::PlacedError;
 use super::resident::{Resident, Snapshot};
-use crate::actors::dealer::{DealNow, Order, Purpose, Reserved};
+use crate::actors::dealer::{DealNow, Order, Purpose, ReservedBundle};
 use crate::actors::link::Task;
 use crate::actors::product::{Multiply, Supply};
 use crate::error::Error;
@@ -191,7 +191,11 @@ impl Session {
                 let reservation = Box::new(self.claim(resident, snapshot, store, kind, query)?);
                 bundle = Some(reservation.id().into());
                 let scheme = scheme.clone();
-                Supply::Stored(Reserved::Placed { reservation, scheme, columns: kind.block.p })
+                Supply::Stored(ReservedBundle::Placed {
+                    reservation,
+                    scheme,
+                    columns: kind.block.p,
+                })
             }
             None => {
                 let source = self.options.masks.clone();

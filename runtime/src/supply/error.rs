@@ -30,9 +30,9 @@ pub struct Shortage {
     pub others: usize,
     /// The T that the job took from the store, having none of its own.
     pub inherited_colluders: Option<usize>,
-    /// Each one's id and reason.
+    /// Each damaged bundle's id, and what is wrong with it.
     pub damaged: Vec<(String, String)>,
-    /// For `precompute`.
+    /// The options, by name, with which `precompute` would deal a bundle that fits.
     pub settings: Vec<(&'static str, String)>,
 }
 

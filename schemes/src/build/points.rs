@@ -11,7 +11,7 @@ use crate::proof::{Coalitions, budget_for, might_pass, span};
 use crate::scheme::{Blueprint, FieldChoice, MAX_WORKERS, Scheme, SchemeError};
 use crate::tables::{DegreeTable, Precomputation};
 
-/// Roughly the field operations that one search for points may spend.
+/// Roughly the field operations that one search for points may take.
 const SEARCH_WORK: f64 = 1e9;
 /// The most sets of missing workers that are checked one by one.
 const MOST_WAYS_TO_LOSE: u64 = 100_000_000;

@@ -5,7 +5,7 @@ use sdmm_algebra::Field;
 use crate::proof::{collision, might_pass, passes};
 use crate::scheme::{FieldChoice, Scheme};
 
-/// Roughly the field operations that the search through larger primes may spend.
+/// Roughly the field operations that the search through larger primes may take.
 const SEARCH_WORK: f64 = 4e9;
 /// The sets of points that are tried in each larger field.
 const ATTEMPTS_PER_PRIME: usize = 8;

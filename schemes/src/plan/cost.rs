@@ -94,7 +94,7 @@ pub struct Cost {
     pub offline_seconds: f64,
     /// The time of `local_work` with our exact kernel.
     pub local_seconds: f64,
-    /// Its time in plain floats, which round.
+    /// The product's time in plain floats, which round.
     pub float_seconds: f64,
     /// The part of `online_seconds` that the user's link takes.
     pub link_seconds: f64,

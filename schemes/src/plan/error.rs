@@ -23,7 +23,7 @@ pub enum PlanError {
          against all workers"
     )]
     ShareOutOfRange,
-    #[error("how many may collude is given both as a number and as a share")]
+    #[error("how many may collude is given both as a number and as a fraction")]
     ColludersTwice,
     #[error(
         "without precomputation no linear scheme tolerates collusion of 1/2 or more, since the \

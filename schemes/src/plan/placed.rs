@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::cost::{Counts, Model, Step};
 use super::error::PlanError;
 use super::family::Family;
-use super::request::{Dealing, Request, share_of};
+use super::request::{Dealing, Request, fraction_of};
 use crate::scheme::{Blueprint, FieldChoice, MAX_WORKERS, Offline, Partition, Scheme};
 use crate::tables::DegreeTable;
 use crate::{Error, Shape, Side};
@@ -18,14 +18,14 @@ const LEAST_K_TO_TRADE: usize = 6;
 
 /// The sizes of a placed matrix's scheme.
 #[derive(Clone, Copy)]
-struct Placement {
+struct PlacedSizes {
     k: usize,
     t: usize,
     spare: usize,
     offline: Offline,
 }
 
-impl Placement {
+impl PlacedSizes {
     /// The sizes that the request asks for, and else the largest K that fits its workers. The
     /// matrix is cut along its `rows`.
     fn new(request: &Request, rows: usize) -> Result<Self, Error> {
@@ -49,7 +49,7 @@ impl Placement {
         };
         let k = request.k.unwrap_or_else(|| largest_k().min(rows).max(1));
         let share = request.collusion.unwrap_or_default();
-        let least_t = || (1..MAX_WORKERS).find(|&t| t >= share_of(sized(k, t).workers(), share));
+        let least_t = || (1..MAX_WORKERS).find(|&t| t >= fraction_of(sized(k, t).workers(), share));
         let t = fixed_t.or_else(least_t).ok_or(PlanError::ShareOutOfReach(share))?;
         let needed = sized(k, t).workers();
         if needed > MAX_WORKERS {
@@ -118,7 +118,7 @@ pub fn placed(
     cols: usize,
 ) -> Result<Arc<Scheme>, Error> {
     Shape::new(rows, cols, 1)?;
-    let placement = Placement::new(request, rows)?;
+    let placement = PlacedSizes::new(request, rows)?;
     // A tiny field may have no point for a spare that nobody asked for.
     let with_spare = placement.with_spare(request).and_then(|it| it.scheme(field).ok());
     with_spare.map_or_else(|| placement.scheme(field), Ok).map(Arc::new)
@@ -148,9 +148,9 @@ impl PlacingCost {
         let placement = |no_precompute| {
             let t = Some(t);
             let plain = Request { k, t, workers, spare, pool, no_precompute, ..Request::default() };
-            let placement = Placement::new(&plain, model.shape.m).ok()?;
+            let placement = PlacedSizes::new(&plain, model.shape.m).ok()?;
             let share = request.collusion.unwrap_or_default();
-            let meets_share = |it: &Placement| it.t >= share_of(it.workers(), share);
+            let meets_share = |it: &PlacedSizes| it.t >= fraction_of(it.workers(), share);
             placement.with_spare(&plain).into_iter().chain([placement]).find(meets_share)
         };
         let wants_store = request.must_precompute || request.dealing == Dealing::Ahead;

@@ -42,7 +42,7 @@ pub struct Request {
     pub t: Option<usize>,
     /// The most workers to use, spares included.
     pub workers: Option<usize>,
-    /// T as a share of the workers.
+    /// T as a fraction of the workers.
     pub collusion: Option<f64>,
     pub family: Family,
     /// The r of GASP_r.
@@ -73,8 +73,8 @@ pub struct Pool {
     pub colluders: Option<usize>,
 }
 
-/// The least T that is this share of the workers. The margin keeps 0.07 of 100 at 7.
-pub(super) fn share_of(workers: usize, collusion: f64) -> usize {
+/// The least T that is this fraction of the workers. The margin keeps 0.07 of 100 at 7.
+pub(super) fn fraction_of(workers: usize, collusion: f64) -> usize {
     ((workers as f64 * collusion - 1e-9).ceil() as usize).max(1)
 }
 
@@ -159,12 +159,14 @@ impl Request {
         self.t.is_some() || self.collusion.is_some() || self.floor().is_some()
     }
 
-    /// T, if it does not depend on the scheme. A share is of all the workers that there are, since
+    /// T, if it does not depend on the scheme. A fraction is of all the workers that there are, since
     /// the colluders may be the very ones that a job uses.
     pub fn fixed_colluders(&self) -> Option<usize> {
         let asked = match self.collusion {
             None => self.t.unwrap_or(1),
-            Some(share) => share_of(self.workers.max(self.pool.map(|pool| pool.size))?, share),
+            Some(fraction) => {
+                fraction_of(self.workers.max(self.pool.map(|pool| pool.size))?, fraction)
+            }
         };
         Some(asked.max(self.floor().unwrap_or(1)))
     }
@@ -250,7 +252,7 @@ impl Request {
         let t = scheme.colluders();
         let least_t = self
             .fixed_colluders()
-            .or(self.collusion.map(|share| share_of(scheme.workers(), share)));
+            .or(self.collusion.map(|share| fraction_of(scheme.workers(), share)));
         let is_chain = |r| {
             r <= k.min(t)
                 && scheme

@@ -4,7 +4,7 @@ use super::candidates::{Candidate, Finder};
 use super::cost::{Counts, Model};
 use super::error::PlanError;
 use super::family::Family;
-use super::request::{Request, share_of};
+use super::request::{Request, fraction_of};
 use super::shortlist::{MOST_WORKERS_SEARCHED, Shortlist, Survey};
 use crate::Shape;
 use crate::scheme::{FieldChoice, MAX_WORKERS, Offline, Partition};
@@ -13,7 +13,7 @@ use crate::tables::Depth;
 /// The planner's work on one request, for one shape and one choice of field.
 #[derive(Clone, Copy)]
 pub(super) struct Search<'a> {
-    /// For the kind of scheme that is meant where the planner is not free to choose.
+    /// The finder of the kind of scheme that is meant where the planner is not free to choose.
     pub finder: Finder<'a>,
     pub model: Model,
 }
@@ -51,7 +51,7 @@ impl<'a> Search<'a> {
         let is_small = partition.grid().iter().product::<usize>() + t <= MOST_WORKERS_SEARCHED;
         let depth = if is_small { Depth::Full } else { Depth::Quick };
         let meets_share = |found: &Candidate| {
-            request.collusion.is_none_or(|share| t >= share_of(found.counts.workers, share))
+            request.collusion.is_none_or(|share| t >= fraction_of(found.counts.workers, share))
         };
         let others = request.offlines().into_iter().filter(|&offline| offline != best.offline);
         let firsts = others.flat_map(|offline| {
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
         let mut t = self.finder.request.chain.unwrap_or(1);
         loop {
             let now = workers(t, Depth::Quick).ok_or(PlanError::ShareOutOfReach(share))?;
-            if t >= share_of(now, share) {
+            if t >= fraction_of(now, share) {
                 break;
             }
             // Each further colluder takes about `growth` further workers at the least.
@@ -120,7 +120,7 @@ impl<'a> Search<'a> {
         }
         // A cyclic table has fewer workers, and so may meet the share with fewer colluders.
         let meets = |t: &usize| {
-            *t > 0 && workers(*t, Depth::Full).is_some_and(|n| *t >= share_of(n, share))
+            *t > 0 && workers(*t, Depth::Full).is_some_and(|n| *t >= fraction_of(n, share))
         };
         Ok((t.saturating_sub(8)..t).rev().take_while(meets).last().unwrap_or(t))
     }

@@ -21,7 +21,7 @@ impl Coalitions {
             .min(f64::MAX)
     }
 
-    /// Each of them, in lexicographic order.
+    /// Each coalition, in lexicographic order.
     pub fn iter(self) -> impl Iterator<Item = Vec<usize>> {
         let Self { workers, size } = self;
         std::iter::successors(

@@ -15,7 +15,7 @@ pub enum Gate {
     /// That it decodes, and is proved private by examining at most `budget` coalitions on each
     /// side.
     Prove { budget: u64 },
-    /// Only that it decodes.
+    /// The gate asks only that the scheme decodes.
     InsecureSkipProof,
 }
 

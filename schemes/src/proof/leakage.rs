@@ -45,7 +45,7 @@ struct Find {
     rank: usize,
     /// The independent combinations of blocks that they can free of masks.
     learned: usize,
-    /// As few of them as learn one combination.
+    /// As few of the workers as learn one combination.
     core: Vec<usize>,
 }
 
@@ -121,7 +121,7 @@ impl Code<'_> {
 /// The search through the spans of workers' masks.
 struct Walk<'a> {
     code: &'a Code<'a>,
-    /// The field operations that it may still spend.
+    /// The field operations that it may still take.
     work: u64,
     /// The workers chosen, and those whose masks lie in their span.
     taken: Vec<usize>,
@@ -134,7 +134,7 @@ impl Walk<'_> {
     }
 
     /// Pays for a step, or returns `None` if the budget has run out.
-    fn spend(&mut self, work: usize) -> Option<()> {
+    fn charge(&mut self, work: usize) -> Option<()> {
         self.work = self.work.checked_sub((work + OVERHEAD) as u64)?;
         Some(())
     }
@@ -150,14 +150,14 @@ impl Walk<'_> {
     ) -> Option<()> {
         let field = self.code.masks.field();
         let width = self.code.masks.cols() - depth;
-        self.spend(entries.len())?;
+        self.charge(entries.len())?;
         let before = self.taken.len();
         let (spanned, free): (Vec<_>, Vec<_>) = (later.iter().copied().zip(entries.chunks(width)))
             .partition(|(_, row)| row.iter().all(Scalar::is_zero));
         self.taken.extend(spanned.iter().map(|(worker, _)| worker));
         if depth == rank && self.taken.len() - rank > self.learned() {
             let whole_width = self.code.masks.cols() + self.code.data.cols();
-            self.spend(self.taken.len().pow(2) * whole_width)?;
+            self.charge(self.taken.len().pow(2) * whole_width)?;
             let find = self.code.examine(&self.taken);
             if find.learned > self.learned() {
                 self.best = Some(find);

@@ -1,4 +1,4 @@
-//! What an audit is asked to examine, and how much it may spend.
+//! What an audit is asked to examine, and how much it may take.
 
 use std::sync::Arc;
 

@@ -190,7 +190,7 @@ impl<'a, E: Elimination> Walker<'a, E> {
         self.found
     }
 
-    /// Adds to the shared counts, and stops if the budget is spent or an earlier task has found a
+    /// Adds to the shared counts, and stops if the budget is used up or an earlier task has found a
     /// bad set.
     fn report(&mut self) -> Result<(), Stop> {
         let shared = self.shared;

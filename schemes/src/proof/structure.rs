@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use sdmm_algebra::{Echelon, Matrix, Scalar};
 
-/// The most field operations to spend on changing a matrix's basis.
+/// The most field operations to use on changing a matrix's basis.
 const MOST_WORK: usize = 1 << 28;
 
 /// What the form of a matrix shows of its sets of `size` rows.

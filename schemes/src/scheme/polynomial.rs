@@ -11,11 +11,11 @@ use crate::tables::{DegreeTable, Precomputation};
 /// What the dealer does, besides drawing masks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Offline {
-    /// It takes the products of masks out of the answers.
+    /// The dealer takes the products of masks out of the answers.
     Products,
-    /// It answers for T workers of a scheme without precomputation.
+    /// The dealer answers for T workers of a scheme without precomputation.
     StandIn,
-    /// It multiplies nothing: the scheme has no precomputation.
+    /// The dealer multiplies nothing: the scheme has no precomputation.
     Nothing,
 }
 

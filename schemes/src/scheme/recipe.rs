@@ -18,7 +18,7 @@ pub(super) enum Recipe {
 /// How products of two masks show up in the answers.
 #[derive(Clone)]
 pub(super) enum MaskTerms {
-    /// They are among the unknowns.
+    /// The masks' products are among the unknowns.
     NotPrecomputed,
     /// f_R·g_R, with these exponents, at each of these points.
     Polynomial { exponents: Vec<u64>, points: Vec<Scalar> },

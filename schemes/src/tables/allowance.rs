@@ -11,7 +11,7 @@ impl Allowance {
     }
 
     /// Pays for operations on sets of `W` words, and says whether the search may go on.
-    pub fn spend<const W: usize>(&mut self, operations: usize) -> bool {
+    pub fn charge<const W: usize>(&mut self, operations: usize) -> bool {
         const OVERHEAD_IN_WORDS: usize = 2;
         self.words_left = self.words_left.saturating_sub(operations * (W + OVERHEAD_IN_WORDS));
         !self.is_spent()

@@ -36,7 +36,7 @@ struct ClosedForm {
     symmetric_workers: usize,
 }
 
-/// What GASP_big takes to tolerate a given share of colluders.
+/// What GASP_big takes to tolerate a given fraction of colluders.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 struct Collusion {
     fraction: f64,

@@ -157,7 +157,8 @@ pub fn best_epsilon(omega: f64, precompute: Precomputation) -> f64 {
     (omega - 2.0) / (omega - 1.0 + encoding_slope(precompute))
 }
 
-/// Each of n^2ε shares of n^(2−ε) entries sums K terms, or K + T ~ n^2ε with the masks online.
+/// The c for which encoding takes O(n^(2+cε)) operations. Each of n^2ε shares of n^(2−ε) entries sums
+/// K terms, or K + T ~ n^2ε with the masks online.
 fn encoding_slope(precompute: Precomputation) -> f64 {
     match precompute {
         Precomputation::With => 2.0,

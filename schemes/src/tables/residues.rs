@@ -95,7 +95,7 @@ impl<const W: usize> Ring<W> {
         std::iter::successors(Some(start), move |&term| Some(self.add(term, step))).take(len)
     }
 
-    /// Prepares a set for being shifted.
+    /// Writes a set out twice in a row, so that any cyclic shift of it can be read as one window.
     pub fn translates(&self, set: Residues<W>) -> Translates<W> {
         let mut twice = [set.0, [0; W], [0; W]];
         let second = &mut twice.as_flattened_mut()[self.order / 64..];

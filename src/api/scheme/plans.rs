@@ -154,8 +154,8 @@ impl fmt::Display for Plan {
 pub struct Sweep(pub(crate) SweepReport);
 
 impl Sweep {
-    /// For a job of `[m, n, p]`, or else 4096×4096 matrices. A request that cannot be met gets a row
-    /// that says why, unless none can.
+    /// Plans each request for a job of `[m, n, p]`, or else 4096×4096 matrices. A request that
+    /// cannot be met gets a row that says why, unless none can.
     pub fn of(
         schemes: impl IntoIterator<Item = Scheme>,
         shape: Option<[usize; 3]>,

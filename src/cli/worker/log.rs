@@ -18,7 +18,7 @@ const LAST_LINES: Duration = Duration::from_secs(2);
 
 enum Entry {
     Line(Vec<u8>),
-    /// Its sender is dropped once all that came before has been written.
+    /// A marker, whose sender is dropped once all that came before has been written.
     Flush(mpsc::Sender<()>),
 }
 

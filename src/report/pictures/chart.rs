@@ -37,7 +37,7 @@ pub(super) struct Axis {
 
 impl Axis {
     /// How far along the axis a value lies, from 0 to 1.
-    fn share(self, value: usize) -> f64 {
+    fn fraction(self, value: usize) -> f64 {
         (value as f64 - self.low as f64) / (self.high - self.low).max(1) as f64
     }
 
@@ -99,8 +99,8 @@ impl Chart {
 
     /// One panel with its axes, `left` pixels from the edge.
     fn panel(&self, left: f64, (title, series): (&str, &[Series])) -> String {
-        let x = |value| PANEL_WIDTH * self.x.share(value);
-        let y = |value| PANEL_HEIGHT * (1.0 - self.y.share(value));
+        let x = |value| PANEL_WIDTH * self.x.fraction(value);
+        let y = |value| PANEL_HEIGHT * (1.0 - self.y.fraction(value));
         let mut parts = vec![format!(r#"<g transform="translate({left} {PANEL_TOP})">"#)];
         for tick in self.y.ticks() {
             parts

@@ -16,7 +16,8 @@ pub(in crate::script) struct CheckedPlace {
     pub matrix: Argument,
     /// The rows and columns of the matrix, after the steps that have been checked so far.
     pub(super) size: (usize, usize),
-    /// Its scheme by then. Of one that `reshare` is to settle, only T is sure.
+    /// The matrix's scheme at this point of the script. Of one that `reshare` is to settle, only T
+    /// is sure.
     pub(super) scheme: BuiltScheme,
     /// Whether its masks are kept, so that each product by it spends a bundle.
     pub(super) has_store: bool,

@@ -9,11 +9,11 @@ pub(in crate::matrix_files) enum SmallFloat {
     Brain,
     /// The top half of a `float16`.
     E5M2,
-    /// It has no infinity, and is NaN only when all bits but the sign are set.
+    /// A format that has no infinity, and is NaN only when all bits but the sign are set.
     E4M3,
-    /// It has no infinity, and is NaN only in place of negative zero.
+    /// A format that has no infinity, and is NaN only in place of negative zero.
     E5M2Fnuz,
-    /// It has no infinity, and is NaN only in place of negative zero.
+    /// A format that has no infinity, and is NaN only in place of negative zero.
     E4M3Fnuz,
     /// A power of two, with no sign.
     E8M0,

@@ -45,7 +45,8 @@ impl Members {
         self.names.iter().any(|other| other == name)
     }
 
-    /// Gives `read` the bytes of an array's file and their number. It must read them all.
+    /// Calls `read` with a reader of `NAME.npy` and that file's unpacked length in bytes. `read` must
+    /// reach the end, or the archive is reported as damaged.
     pub fn read<T>(
         &mut self,
         name: &str,
@@ -53,12 +54,12 @@ impl Members {
     ) -> Result<T, Located> {
         let mut member = self.archive.by_name(&format!("{name}{SUFFIX}")).map_err(fault_of)?;
         let length = member.size();
-        let is_packed = member.compression() != CompressionMethod::Stored;
-        if is_packed && length > MAX_UNPACKED_BYTES {
+        let is_compressed = member.compression() != CompressionMethod::Stored;
+        if is_compressed && length > MAX_UNPACKED_BYTES {
             return Err(Fault::UnpacksTooFar("an array that is packed in a .npz file").into());
         }
-        let packed_bytes = member.compressed_size().min(self.archive_bytes);
-        if length > packed_bytes * if is_packed { MAX_DEFLATE_RATIO } else { 1 } {
+        let compressed_bytes = member.compressed_size().min(self.archive_bytes);
+        if length > compressed_bytes * if is_compressed { MAX_DEFLATE_RATIO } else { 1 } {
             return Err(Fault::DamagedZip.into());
         }
         let result = read(&mut member, length).map_err(|located| {

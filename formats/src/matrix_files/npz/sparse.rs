@@ -63,7 +63,7 @@ struct Grid {
 /// Where a stored entry goes in the dense matrix.
 #[derive(Clone, Copy)]
 enum Target {
-    /// Its index, in row-major order.
+    /// The entry's index in the matrix, in row-major order.
     At(usize),
     /// It only pads a diagonal to the length of the others.
     Padding,

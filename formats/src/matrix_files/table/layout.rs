@@ -28,8 +28,8 @@ pub(super) struct TableLayout {
     pub(super) model_line: usize,
     /// The names of the columns that are read.
     pub(super) header: Option<Vec<String>>,
-    /// How many rows the header has if the first row of data is one of them, where its names
-    /// suggest that.
+    /// The `header_rows` to suggest if the first row of data cannot be read. It is set only where
+    /// the header's names look as if they went on in that row.
     pub(super) longer_header: Option<usize>,
     pub(super) doubt: Option<Doubt>,
 }

@@ -17,8 +17,8 @@ pub(super) struct Top {
     naming_rows: usize,
     /// The index of the first row of data. There is one.
     pub first_data: usize,
-    /// How many rows the header has if the first row of data is one of them, where its names
-    /// suggest that.
+    /// The `header_rows` to suggest if the first row of data cannot be read. It is set only where
+    /// the header's names look as if they went on in that row.
     pub longer_header: Option<usize>,
     pub doubt: Option<Doubt>,
 }

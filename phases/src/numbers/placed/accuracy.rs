@@ -265,9 +265,9 @@ impl Verdict {
 /// Why a field is being tried, which says how much is asked of it.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum FieldRole {
-    /// It is the narrowest so far, and must meet the options for A·x with one limb.
+    /// The field is the narrowest so far, and must meet the options for A·x with one limb.
     Narrowest,
-    /// It is the usual one, and must do about as well as a wide one would.
+    /// The field is the usual one, and must do about as well as a wide one would.
     Usual,
     /// There is no other. It is refused only if it cannot hold the matrix or give A·x its digits.
     Fixed,

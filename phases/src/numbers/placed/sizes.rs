@@ -119,9 +119,9 @@ impl Row {
 /// How well [`Row::given`] is known.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum RowNorms {
-    /// It is the norm, rounded down.
+    /// A row's least norm is its true norm, rounded down.
     Measured,
-    /// It may be far below the norm.
+    /// A row's least norm may be far below its true norm.
     Bounded,
 }
 
@@ -273,7 +273,7 @@ pub(super) struct Sizes {
 }
 
 impl Sizes {
-    /// For rows that were measured and have norms within [`ROW_NORM_LIMIT`].
+    /// The sizes of rows that were measured and have norms within [`ROW_NORM_LIMIT`].
     pub fn new(rows: Zeroizing<Vec<Row>>, columns: Zeroizing<Vec<Column>>) -> Self {
         Self::with_norms(rows, RowNorms::Measured, columns)
     }

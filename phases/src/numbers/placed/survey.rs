@@ -138,9 +138,9 @@ pub struct Survey {
 }
 
 impl Surveyor {
-    /// For a matrix that is stored with this many rows and columns. `a_times_x` is the direction in
-    /// which it gives the user's A·x: `Transposed` if what is stored is the transpose of A. Positions
-    /// in errors are those in A.
+    /// Begins to measure a matrix that is stored with this many rows and columns. `a_times_x` is
+    /// the direction in which it gives the user's A·x: `Transposed` if what is stored is the
+    /// transpose of A. Positions in errors are those in A.
     pub fn new(
         rows: usize,
         cols: usize,

@@ -30,7 +30,7 @@ pub(in crate::net) struct Packing {
 }
 
 impl Packing {
-    /// As few bytes for each entry as the prime needs.
+    /// The layout with as few bytes for each entry as the prime needs.
     pub fn packed(field: Field) -> Self {
         Self { field, entry_bytes: field.entry_bytes(), carried: vec![] }
     }

@@ -21,8 +21,8 @@ impl<const W: usize> MaskExponents<W> {
 pub(super) struct Half<const W: usize> {
     /// The data's exponents, which are distinct and start with 0.
     pub data: Vec<usize>,
-    /// Their differences other than 0. The data sums are distinct exactly when the two sides share
-    /// none.
+    /// The data exponents' differences other than 0. The data sums are distinct exactly when the
+    /// two sides share none.
     pub differences: Residues<W>,
     /// The data plus the masks.
     pub noise: Translates<W>,

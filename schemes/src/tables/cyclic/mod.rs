@@ -89,7 +89,7 @@ pub fn cyclic_table(
     search.best
 }
 
-/// The word operations that one search may spend. A plan searches many small sizes, or a few large
+/// The word operations that one search may take. A plan searches many small sizes, or a few large
 /// ones.
 fn work_allowed(Sizes { k, l, .. }: Sizes) -> usize {
     if k * l <= 100 { 30_000_000 } else { 300_000_000 }

@@ -103,7 +103,7 @@ impl CyclicSearch {
         }
         let mut alphas = Vec::new();
         for data in pass.alpha.list(ring, k, beta_masks, max_noise, &mut self.work) {
-            if !self.work.spend::<W>(half_cost(k)) {
+            if !self.work.charge::<W>(half_cost(k)) {
                 return;
             }
             alphas.push(Half::new(ring, data, beta_masks));
@@ -117,7 +117,7 @@ impl CyclicSearch {
         for step in (1..=order / 2).filter(|&step| gcd(order, step) == 1) {
             let mut corner = None;
             for shape in &beta_shapes {
-                if !self.work.spend::<1>(l + GCD_COST) {
+                if !self.work.charge::<1>(l + GCD_COST) {
                     return;
                 }
                 let data = shape.iter().map(|term| term * step % order);
@@ -125,14 +125,14 @@ impl CyclicSearch {
                     continue;
                 }
                 let corner = corner.get_or_insert_with(|| {
-                    self.work.spend::<W>(2 * t);
+                    self.work.charge::<W>(2 * t);
                     Corner::new(ring, beta_masks, step, t)
                 });
                 let corner_counts = self.precompute == Precomputation::Without;
                 if corner_counts && corner.products > self.max_noise(order, corner.products) {
                     break;
                 }
-                self.work.spend::<W>(half_cost(l) + alphas.len());
+                self.work.charge::<W>(half_cost(l) + alphas.len());
                 let beta = &Half::new(ring, data.collect(), &corner.alpha_masks);
                 let corner_shifts = corner_counts.then(|| corner.clear_shifts(ring, &beta.data));
                 let corner_shifts = corner_shifts.as_ref();
@@ -153,16 +153,17 @@ impl CyclicSearch {
     fn place_masks<const W: usize>(&mut self, ring: &Ring<W>, pairing: &Pairing<W>) -> Option<()> {
         let &Pairing { alpha, beta, corner, .. } = pairing;
         let mut max_noise = self.max_noise(ring.order, corner.products);
-        if alpha.noise_len.max(beta.noise_len) > max_noise || !self.work.spend::<W>(beta.data.len())
+        if alpha.noise_len.max(beta.noise_len) > max_noise
+            || !self.work.charge::<W>(beta.data.len())
         {
             return None;
         }
         let beta_starts = ring.common(&alpha.clear_shifts, &beta.data)?;
-        self.work.spend::<W>(alpha.data.len());
+        self.work.charge::<W>(alpha.data.len());
         let alpha_starts = ring.translates(ring.common(&beta.clear_shifts, &alpha.data)?);
         let corner_starts = match pairing.corner_shifts {
             Some(shifts) => {
-                self.work.spend::<W>(alpha.data.len());
+                self.work.charge::<W>(alpha.data.len());
                 Some(ring.translates(ring.common(shifts, &alpha.data)?))
             }
             None => None,
@@ -180,9 +181,9 @@ impl CyclicSearch {
                 distances = distances - tried;
                 tried = tried | distances;
             }
-            self.work.spend::<W>(2).then_some(())?;
+            self.work.charge::<W>(2).then_some(())?;
             for distance in distances.iter() {
-                self.work.spend::<W>(3);
+                self.work.charge::<W>(3);
                 let alpha_start = ring.add(beta_start, distance);
                 let mut noise = alpha_noise | ring.plus(&beta.noise, distance);
                 if corner_starts.is_some() {
@@ -210,7 +211,7 @@ impl CyclicSearch {
         let Sizes { k, l, t } = self.sizes;
         let mut products = pairing.corner.products;
         if self.precompute == Precomputation::With {
-            self.tie_work.spend::<W>(2 * t);
+            self.tie_work.charge::<W>(2 * t);
             let starts = ring.progression(alpha_start, pairing.corner.alpha_masks.step, t);
             let missed = |start| (ring.plus(&pairing.beta_masks.set, start) - noise).len();
             products = products.min(starts.map(missed).sum());

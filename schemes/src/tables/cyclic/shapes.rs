@@ -38,7 +38,7 @@ impl Shapes {
             // Negating the distance between equal runs only translates them.
             let longest = if even { ring.order / 2 } else { ring.order - base };
             for high_step in base + 1..=longest {
-                if !work.spend::<W>(2 * len) {
+                if !work.charge::<W>(2 * len) {
                     return shapes;
                 }
                 let digits = TwoDigits { base, low_step: 1, high_step };

@@ -53,7 +53,7 @@ pub fn cyclic_grid(
             .for_each(|table| search.start_from(table));
     }
     let least_order = sizes.fewest_workers(precompute) + limits.spare;
-    // Each pass with the word operations that it may spend. Spares leave so much freedom that the
+    // Each pass with the word operations that it may take. Spares leave so much freedom that the
     // later passes take long and seldom gain.
     let passes: &[(Pass, usize)] = match depth {
         Depth::Quick => &[(Pass::Nested, 10_000_000)],

@@ -111,7 +111,7 @@ struct Masks<const W: usize> {
     covered: Residues<W>,
 }
 
-/// One pass over one order. Its methods return `None` once the allowance is spent.
+/// One pass over one order. Its methods return `None` once the allowance is used up.
 struct OrderSearch<'a, const W: usize> {
     search: &'a mut GridSearch,
     ring: Ring<W>,
@@ -126,8 +126,8 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         Self { search, ring: Ring::new(order), units, work }
     }
 
-    fn spend(&mut self, operations: usize) -> Option<()> {
-        self.work.spend::<W>(operations).then_some(())
+    fn charge(&mut self, operations: usize) -> Option<()> {
+        self.work.charge::<W>(operations).then_some(())
     }
 
     fn run(&mut self, pass: Pass) -> Option<()> {
@@ -141,12 +141,12 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         match pass {
             Pass::Nested => self.try_nested(),
             Pass::Progressions => {
-                self.spend(steps.len() * (Axis::<W>::cost(m) + Axis::<W>::cost(l)))?;
+                self.charge(steps.len() * (Axis::<W>::cost(m) + Axis::<W>::cost(l)))?;
                 self.try_all(progressions().each_ref().map(Vec::as_slice))
             }
             Pass::TwoDigits => {
                 dimensions.iter().enumerate().try_for_each(|(index, (len, steps))| {
-                    let paid = |axis| self.spend(Axis::<W>::cost(*len)).map(|()| axis);
+                    let paid = |axis| self.charge(Axis::<W>::cost(*len)).map(|()| axis);
                     let split = Axis::two_digits(ring, *len, steps).map(paid);
                     let split: Vec<_> = split.collect::<Option<_>>()?;
                     if split.is_empty() {
@@ -178,7 +178,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
                 if steps[high].is_empty() {
                     break;
                 }
-                self.spend(steps[high].len() * Axis::<W>::cost(k + m + l))?;
+                self.charge(steps[high].len() * Axis::<W>::cost(k + m + l))?;
                 let axes = [0, 1, 2].map(|i| Axis::progressions(&self.ring, lens[i], &steps[i]));
                 self.try_all(axes.each_ref().map(Vec::as_slice))?;
             }
@@ -189,7 +189,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
     /// Tries every choice of one axis from each list.
     fn try_all(&mut self, [all_rows, all_inner, all_columns]: [&[Axis<W>]; 3]) -> Option<()> {
         for rows in all_rows {
-            self.spend(all_columns.len())?;
+            self.charge(all_columns.len())?;
             for columns in all_columns {
                 if (rows.differences & columns.differences).is_empty() {
                     self.try_inner(rows, columns, all_inner)?;
@@ -201,7 +201,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
 
     fn try_inner(&mut self, rows: &Axis<W>, columns: &Axis<W>, axes: &[Axis<W>]) -> Option<()> {
         let GridSizes { k, m, l, t } = self.search.sizes;
-        self.spend(3 * (k + l) + 8 + axes.len() / 2)?;
+        self.charge(3 * (k + l) + 8 + axes.len() / 2)?;
         let ring = &self.ring;
         let wanted =
             ring.plus_each(Residues::of(rows.exponents.iter().copied()), &columns.exponents);
@@ -212,7 +212,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         let less_columns = ring.translates(less_columns);
 
         for inner in axes.iter().filter(|inner| (inner.differences & differences).is_empty()) {
-            self.spend(2 * m + 2)?;
+            self.charge(2 * m + 2)?;
             // A mask may have any exponent but a wanted sum less one of the other side's data.
             let ring = &self.ring;
             let for_alpha = ring.all - ring.sums(&less_columns, inner.exponents.iter().copied());
@@ -238,7 +238,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         };
         let steps = if len == 1 { &[1][..] } else { &self.units };
         let found = steps.iter().filter_map(|&step| Some((step, starts(step)?))).collect();
-        self.work.spend::<W>(operations);
+        self.work.charge::<W>(operations);
         found
     }
 
@@ -258,7 +258,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         if beta_starts.is_empty() {
             return Some(());
         }
-        self.spend(k + l + 4 * m + 16)?;
+        self.charge(k + l + 4 * m + 16)?;
         let ring = &self.ring;
         let inner = &data.inner.exponents;
         let alpha_data = ring.plus_each(Residues::of(data.rows.exponents.iter().copied()), inner);
@@ -269,10 +269,10 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         let alphas = self.masks_from(&alpha_starts, beta_data, data_sums)?;
         let betas = self.masks_from(&beta_starts, alpha_data, data_sums)?;
         for alpha in &alphas {
-            self.spend(betas.len())?;
+            self.charge(betas.len())?;
             for beta in &betas {
                 if (alpha.covered | beta.covered).len() <= self.most_sums() {
-                    self.spend(3 * t + 4)?;
+                    self.charge(3 * t + 4)?;
                     self.consider(data, alpha, beta);
                 }
             }
@@ -296,7 +296,7 @@ impl<'a, const W: usize> OrderSearch<'a, W> {
         let other_data = self.ring.translates(other_data);
         let mut found = Vec::new();
         for &(step, starts) in starts {
-            self.spend(t + 2 * starts.len())?;
+            self.charge(t + 2 * starts.len())?;
             let ring = &self.ring;
             let noise = ring.translates(ring.sums(&other_data, ring.progression(0, step, t)));
             let at = |start| Masks { start, step, covered: data_sums | ring.plus(&noise, start) };

@@ -60,13 +60,13 @@ impl Interleaving {
 }
 
 /// Where two masks start, and how many noise sums that leaves.
-struct Placement {
+struct MaskOffsets {
     noise: usize,
     alpha_start: usize,
     beta_start: usize,
 }
 
-impl Placement {
+impl MaskOffsets {
     fn swapped(self) -> Self {
         Self { noise: self.noise, alpha_start: self.beta_start, beta_start: self.alpha_start }
     }
@@ -138,7 +138,7 @@ impl IntegerSearch {
                 let alpha_slides =
                     self.slide_with_corner(alpha_noise, &data.beta, alpha_step, floor);
                 let beta_slides = self.slide_with_corner(beta_noise, &data.alpha, beta_step, floor);
-                let both = alpha_slides.into_iter().chain(beta_slides.map(Placement::swapped));
+                let both = alpha_slides.into_iter().chain(beta_slides.map(MaskOffsets::swapped));
                 both.min_by_key(|placement| placement.noise)
             }
         };
@@ -168,11 +168,11 @@ impl IntegerSearch {
         beta_data: &[usize],
         alpha_step: usize,
         floor: usize,
-    ) -> Option<Placement> {
+    ) -> Option<MaskOffsets> {
         let beta = beta_data.iter().copied().chain(progression(floor, alpha_noise.step, self.t));
         let sliding = Runs::of_sums(beta, alpha_step, self.t, self.best_noise)?;
         let (overlap, shift) = alpha_noise.best_overlap(&sliding, 0);
-        Some(Placement {
+        Some(MaskOffsets {
             noise: alpha_noise.len + sliding.len - overlap,
             alpha_start: floor + shift.unsigned_abs(),
             beta_start: floor,
@@ -182,9 +182,9 @@ impl IntegerSearch {
 
 /// The best placement with precomputation. Only the distance between the masks then matters, so the
 /// lower starts at `floor`.
-fn slide(alpha_noise: &Runs, beta_noise: &Runs, floor: usize) -> Placement {
+fn slide(alpha_noise: &Runs, beta_noise: &Runs, floor: usize) -> MaskOffsets {
     let (overlap, shift) = alpha_noise.best_overlap(beta_noise, isize::MIN);
-    Placement {
+    MaskOffsets {
         noise: alpha_noise.len + beta_noise.len - overlap,
         alpha_start: floor + shift.max(0).unsigned_abs(),
         beta_start: floor + shift.min(0).unsigned_abs(),
