@@ -1,7 +1,7 @@
 //! Workers on other machines: gRPC over mutual TLS.
 //!
-//! [`user`] and [`worker`] are the two ends of a link, and know nothing of each other. They share
-//! [`transport`], which moves bytes, and [`trust`], which decides who is at the other end.
+//! `user` and `worker` are the two ends of a link, and know nothing of each other. They share
+//! `transport`, which moves bytes, and `trust`, which decides who is at the other end.
 
 mod error;
 mod transport;
