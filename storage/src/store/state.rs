@@ -99,7 +99,7 @@ impl<L> State<L> {
     }
 }
 
-/// Why a manifest cannot be read. Each case is that of the same name in [`State`].
+/// Why a manifest cannot be read. Each case is that of the same name in `State`.
 #[derive(Clone, Debug)]
 pub enum Unreadable {
     Damaged(&'static str),
