@@ -190,7 +190,8 @@ impl Placed {
     /// placed.append(&row([3, 4])?)?;
     /// placed.append(&row([5, 6])?)?;
     /// placed.delete(&[1])?;
-    /// placed.reshare(&Job::new().scheme(Scheme::new().colluders(3)))?;
+    /// placed.reshare(&Job::new().scheme(Scheme::new().workers(7).colluders(3)))?;
+    /// // Seven workers have room for K = 1, so four shares give the matrix.
     /// assert_eq!(placed.check()?.spare_for_data(), Some(3));
     /// assert_eq!(placed.fetch()?.0.as_integers(), Some(&[1, 2, 5, 6][..]));
     /// # Ok::<(), sdmm::Error>(())
