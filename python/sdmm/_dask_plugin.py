@@ -22,7 +22,8 @@ import cloudpickle  # type: ignore[import-untyped]
 from distributed import Worker, WorkerPlugin
 
 COMMAND = [sys.executable, "-m", "sdmm"]
-_KEY_DAYS = "30"
+# A job warns in a certificate's last 30 days, and these keys are never renewed.
+_KEY_DAYS = "365"
 # How often the scheduler's event log is read, to learn whether the client has left.
 _WATCH_SECONDS = 3.0
 # How much longer to wait when the scheduler must be asked outright, since it logs each question.

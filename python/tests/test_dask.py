@@ -23,6 +23,8 @@ from sdmm._dask_hosts import Location, group_by_host
 from sdmm._dask_plugin import Order, Supervisor, make_identity
 from sdmm.dask import Cluster
 
+pytestmark = pytest.mark.filterwarnings("error:.*certificate.* expires on")
+
 rng = np.random.default_rng(2)
 SCHEME = {"a_blocks": 1, "b_blocks": 1, "colluders": 1}
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": None}
