@@ -86,6 +86,13 @@ pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {
     buffer
 }
 
+/// An empty vector with room for `len` values, in huge pages as for [`zeroed`].
+pub(crate) fn with_room<T>(len: usize) -> Vec<T> {
+    let mut buffer = Vec::with_capacity(len);
+    advise_huge_pages(buffer.spare_capacity_mut());
+    buffer
+}
+
 /// Gives a large buffer's memory back to the system now, where an allocator would hold on to it.
 /// Its values are then unspecified.
 pub(crate) fn give_back<T: Pod>(_buffer: &mut [T]) {

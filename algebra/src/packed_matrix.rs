@@ -41,7 +41,7 @@ enum Entries {
 use Entries::{Packed, Words};
 
 /// Whether this field's entries are held packed.
-fn is_held_packed(field: Field) -> bool {
+pub(crate) fn is_held_packed(field: Field) -> bool {
     field.as_word().is_some_and(WordField::is_narrow)
 }
 
@@ -52,6 +52,12 @@ impl PackedMatrix {
             false => Words(Matrix::zeros(field, rows, cols)),
         };
         Self { field, rows, cols, entries }
+    }
+
+    /// Takes all the entries of a field that is held packed.
+    pub(crate) fn from_packed(field: Field, rows: usize, cols: usize, bytes: Vec<u8>) -> Self {
+        assert!(is_held_packed(field) && bytes.len() == rows * cols * field.entry_bytes());
+        Self { field, rows, cols, entries: Packed(bytes) }
     }
 
     /// The bytes of memory that one entry of this field takes.

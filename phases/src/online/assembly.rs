@@ -1,6 +1,6 @@
 //! Matrices out of the chunks that arrive from the other side, which is not trusted.
 
-use sdmm_algebra::{Field, Matrix, PackedMatrix};
+use sdmm_algebra::{Field, Matrix, PackedMatrix, PackedWriter};
 use sdmm_schemes::Shape;
 
 /// What is wrong with a stream of residues.
@@ -74,35 +74,23 @@ impl Assembly {
 }
 
 /// Gathers untrusted chunks of packed entries into an answer or a placed share, which stay packed.
-pub struct PackedAssembly {
-    matrix: PackedMatrix,
-    filled_entries: usize,
-}
+pub struct PackedAssembly(PackedWriter);
 
 impl PackedAssembly {
     pub fn new(field: Field, rows: usize, cols: usize) -> Self {
-        Self { matrix: PackedMatrix::zeros(field, rows, cols), filled_entries: 0 }
-    }
-
-    fn missing_entries(&self) -> usize {
-        self.matrix.rows() * self.matrix.cols() - self.filled_entries
+        Self(PackedWriter::new(field, rows, cols))
     }
 
     /// Takes the next entries, which must be whole.
     pub fn push(&mut self, packed: &[u8]) -> Result<(), StreamFault> {
-        let count = packed.len() / self.matrix.field().entry_bytes();
-        if count > self.missing_entries() {
+        if !self.0.has_room_for(packed) {
             return Err(StreamFault::TooLong);
         }
-        if !self.matrix.write_packed(self.filled_entries, packed) {
-            return Err(StreamFault::NotResidue);
-        }
-        self.filled_entries += count;
-        Ok(())
+        if self.0.push(packed) { Ok(()) } else { Err(StreamFault::NotResidue) }
     }
 
     /// Returns the matrix, unless some of its entries have not come.
     pub fn finish(self) -> Result<PackedMatrix, StreamFault> {
-        if self.missing_entries() > 0 { Err(StreamFault::TooShort) } else { Ok(self.matrix) }
+        self.0.finish().ok_or(StreamFault::TooShort)
     }
 }
