@@ -8,7 +8,8 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-/// The most bytes that are held back. A larger write goes straight through.
+/// The most bytes that are held back after the other end was last heard. More are no small call,
+/// and go straight through, since holding is a copy.
 const MOST_HELD: usize = 1 << 17;
 
 /// Holds small writes until the connection's task has had a turn without adding to them. That task
@@ -16,6 +17,8 @@ const MOST_HELD: usize = 1 << 17;
 pub(in crate::net) struct Batched<T> {
     inner: T,
     held: BytesMut,
+    /// The bytes offered for writing since something was last read.
+    unanswered: usize,
     /// Whether more has been held since the task's last turn.
     has_grown: bool,
     /// Whether something has been written and not yet flushed.
@@ -24,7 +27,7 @@ pub(in crate::net) struct Batched<T> {
 
 impl<T: AsyncWrite + Unpin> Batched<T> {
     pub fn new(inner: T) -> Self {
-        Self { inner, held: BytesMut::new(), has_grown: false, owes_flush: false }
+        Self { inner, held: BytesMut::new(), unanswered: 0, has_grown: false, owes_flush: false }
     }
 
     /// Writes all that is held.
@@ -50,7 +53,9 @@ impl<T: AsyncRead + AsyncWrite + Unpin> AsyncRead for Batched<T> {
         } else if self.owes_flush && self.poll_release(context)?.is_ready() {
             self.owes_flush = Pin::new(&mut self.inner).poll_flush(context)?.is_pending();
         }
-        Pin::new(&mut self.inner).poll_read(context, buffer)
+        ready!(Pin::new(&mut self.inner).poll_read(context, buffer))?;
+        self.unanswered = self.held.len();
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -69,7 +74,8 @@ impl<T: AsyncWrite + Unpin> AsyncWrite for Batched<T> {
         pieces: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let count = pieces.iter().map(|piece| piece.len()).sum();
-        if self.held.len() + count > MOST_HELD {
+        self.unanswered = self.unanswered.saturating_add(count);
+        if self.unanswered > MOST_HELD {
             ready!(self.poll_release(context))?;
             return Pin::new(&mut self.inner).poll_write_vectored(context, pieces);
         }
