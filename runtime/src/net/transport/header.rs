@@ -40,6 +40,17 @@ impl Method {
         }
     }
 
+    /// The path by which HTTP/2 names the call.
+    pub fn path(self) -> &'static str {
+        match self {
+            Self::Multiply => "/sdmm.v1.Worker/Multiply",
+            Self::Place => "/sdmm.v1.Worker/Place",
+            Self::Append => "/sdmm.v1.Worker/Append",
+            Self::Apply => "/sdmm.v1.Worker/Apply",
+            Self::Fetch => "/sdmm.v1.Worker/Fetch",
+        }
+    }
+
     /// What the call does, as a verb.
     pub fn operation(self) -> &'static str {
         match self {

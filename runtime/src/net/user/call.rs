@@ -9,21 +9,18 @@ use futures_util::{FutureExt, StreamExt, future, stream};
 use sdmm_algebra::Field;
 use sdmm_phases::online::PackedAssembly;
 use tokio::sync::{Semaphore, oneshot};
-use tonic::body::Body;
-use tonic::codegen::http;
+use tonic::Status;
 use tonic::transport::Channel;
-use tonic::{Status, Streaming};
 use tower::ServiceExt;
 
 use super::framing;
+use super::responses::Responses;
 use crate::actors::link::{Answer, Chunks, Fetch, Greet, Greeting, WorkerFault};
 use crate::net::transport::header::Method;
 use crate::net::transport::packing::Packing;
 use crate::net::transport::status::fault_of;
-use crate::net::transport::tuning::MAX_MESSAGE_BYTES;
 use crate::net::transport::wire::multiply_response::Part;
-use crate::net::transport::wire::worker_client::WorkerClient;
-use crate::net::transport::wire::{Accepted, Header, Mark, MultiplyResponse, multiply_request};
+use crate::net::transport::wire::{Accepted, Header, Mark, multiply_request};
 
 /// How long an answer waits for its turn before it is read regardless. That is well within the
 /// time that a worker waits for its answer to be taken.
@@ -64,7 +61,7 @@ pub(super) struct Call {
     accepted: Accepted,
     /// Takes the rest of the request, unless that has been given.
     rest: Option<oneshot::Sender<Messages>>,
-    responses: Streaming<MultiplyResponse>,
+    responses: Responses,
 }
 
 impl Call {
@@ -100,21 +97,11 @@ impl Call {
         messages: Messages,
     ) -> Result<Self, Status> {
         let header = framing::message(multiply_request::Part::Header(header));
-        // The client is given no messages, and the body is swapped for ours beneath it.
-        let mut body = Some(framing::body(stream::iter([header]).chain(messages)));
-        let channel = channel.map_request(move |request: http::Request<Body>| {
-            request.map(|_| body.take().unwrap_or_default())
-        });
-        let mut client = WorkerClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let opened = match method {
-            Method::Multiply => client.multiply(stream::empty()).await,
-            Method::Place => client.place(stream::empty()).await,
-            Method::Append => client.append(stream::empty()).await,
-            Method::Apply => client.apply(stream::empty()).await,
-            Method::Fetch => client.fetch(stream::empty()).await,
-        };
-        let mut responses = opened?.into_inner();
-        match responses.message().await?.and_then(|response| response.part) {
+        let request = framing::request(method, stream::iter([header]).chain(messages));
+        let response = channel.oneshot(request).await;
+        let mut responses =
+            Responses::new(response.map_err(|error| Status::from_error(error.into()))?)?;
+        match responses.next().await?.and_then(|response| response.part) {
             Some(Part::Accepted(accepted)) => {
                 Ok(Self { method, field, accepted, rest: None, responses })
             }
@@ -151,7 +138,7 @@ impl Call {
     }
 
     async fn next(&mut self) -> Result<Option<Part>, WorkerFault> {
-        let response = self.responses.message().await;
+        let response = self.responses.next().await;
         let response = response.map_err(|status| fault_of(&status, self.method.operation()))?;
         response.map(|response| response.part.ok_or_else(out_of_turn)).transpose()
     }

@@ -1,4 +1,4 @@
-//! The body of a call, framed here because tonic's encoder would copy every share once
+//! The request of a call, framed here because tonic's encoder would copy every share once
 //! more. The bytes are those that it would send.
 
 use std::convert::Infallible;
@@ -10,16 +10,22 @@ use http_body_util::StreamBody;
 use prost::Message;
 use prost::encoding::{WireType, encode_key, encode_varint};
 use tonic::body::Body;
+use tonic::codegen::http::header::{CONTENT_TYPE, TE};
+use tonic::codegen::http::{self, HeaderValue, Uri};
 
+use crate::net::transport::header::Method;
 use crate::net::transport::wire::{MultiplyRequest, multiply_request::Part};
 
-/// The number of `chunk` in `MultiplyRequest`.
+/// The number of `chunk` in `MultiplyRequest` and in `MultiplyResponse`.
 const CHUNK_FIELD: u32 = 2;
+/// The length of gRPC's prefix to a message.
+pub(super) const PREFIX_BYTES: usize = 5;
 
 /// gRPC's prefix (not compressed, then the length), and the `start` of a message that goes on for
 /// `more` bytes.
 fn framed(start: &[u8], more: usize) -> Bytes {
-    let mut bytes = vec![0];
+    let mut bytes = Vec::with_capacity(PREFIX_BYTES + start.len());
+    bytes.put_u8(0);
     bytes.put_u32((start.len() + more) as u32);
     bytes.put_slice(start);
     bytes.into()
@@ -36,17 +42,29 @@ pub(super) fn share_number(number: usize) -> Bytes {
     framed(&MultiplyRequest { part, share: Some(number as u32) }.encode_to_vec(), 0)
 }
 
-/// A message for each chunk, in two pieces so that the chunk is not copied.
-pub(super) fn chunks(chunks: impl Stream<Item = Bytes>) -> impl Stream<Item = Bytes> {
-    chunks.flat_map(|chunk| {
-        let mut start = Vec::new();
-        encode_key(CHUNK_FIELD, WireType::LengthDelimited, &mut start);
-        encode_varint(chunk.len() as u64, &mut start);
-        stream::iter([framed(&start, chunk.len()), chunk])
-    })
+/// What comes before the chunk's bytes, in a message that is only a chunk of this length.
+pub(super) fn chunk_start(length: usize) -> Vec<u8> {
+    let mut start = Vec::new();
+    encode_key(CHUNK_FIELD, WireType::LengthDelimited, &mut start);
+    encode_varint(length as u64, &mut start);
+    start
 }
 
-/// A request's body, from messages that are framed already.
-pub(super) fn body(messages: impl Stream<Item = Bytes> + Send + 'static) -> Body {
-    Body::new(StreamBody::new(messages.map(|bytes| Ok::<_, Infallible>(Frame::data(bytes)))))
+/// A message for each chunk, in two pieces so that the chunk is not copied.
+pub(super) fn chunks(chunks: impl Stream<Item = Bytes>) -> impl Stream<Item = Bytes> {
+    chunks.flat_map(|chunk| stream::iter([framed(&chunk_start(chunk.len()), chunk.len()), chunk]))
+}
+
+/// A request of this method, from messages that are framed already.
+pub(super) fn request(
+    method: Method,
+    messages: impl Stream<Item = Bytes> + Send + 'static,
+) -> http::Request<Body> {
+    let frames = messages.map(|bytes| Ok::<_, Infallible>(Frame::data(bytes)));
+    http::Request::post(Uri::from_static(method.path()))
+        .version(http::Version::HTTP_2)
+        .header(TE, HeaderValue::from_static("trailers"))
+        .header(CONTENT_TYPE, HeaderValue::from_static("application/grpc"))
+        .body(Body::new(StreamBody::new(frames)))
+        .expect("all of its parts are valid")
 }

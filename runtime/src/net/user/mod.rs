@@ -8,4 +8,5 @@ mod framing;
 mod lookup;
 pub(super) mod pool;
 mod remote_worker;
+mod responses;
 mod route;
