@@ -22,6 +22,7 @@ use time::{Duration, OffsetDateTime};
 use x509_parser::prelude::{FromDer, X509Certificate};
 use zeroize::Zeroizing;
 
+use super::cipher;
 use crate::net::error::{NetError, PemFault};
 use crate::net::validity::{Lapse, MOST_DAYS, Role};
 
@@ -34,7 +35,8 @@ const PEM_END: &str = "-----END CERTIFICATE-----";
 /// The cryptography for keys and TLS, which has a post-quantum key exchange. It is never made the
 /// process's default.
 pub(in crate::net) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::aws_lc_rs::default_provider())
+    let usual = rustls::crypto::aws_lc_rs::default_provider();
+    Arc::new(if cipher::is_ring_faster() { cipher::with_ring(usual) } else { usual })
 }
 
 /// The public key in a certificate, by the parser that checks the handshake's signature.
