@@ -26,6 +26,8 @@ NARROW = f"--field fit --digits {DIGITS}"
 ROOMY = "--max-placed 4096"
 CKKS_ROWS = 16_640
 """Ten ciphertexts' worth of rows, as `ckks.py` packs them."""
+COMMANDS = 3
+"""How many times `upkeep` appends by the command, of which the quickest counts."""
 APPENDING_SECONDS = 45
 """The longest that `upkeep` goes on appending single rows. Its table says how many it added."""
 
@@ -134,10 +136,12 @@ def upkeep(bench: Bench) -> Table:
 
         # A second placement grows, so that queries of the two can take turns.
         _place(bench, cluster, "grown.placed")
-        appending = bench.run("placed append grown.placed rows.npy").cpu_seconds
+        commands = [bench.run("placed append grown.placed rows.npy") for _ in range(COMMANDS)]
+        appending = min(command.cpu_seconds for command in commands)
+        expected = np.concatenate([expected, *[added[:100] @ x] * COMMANDS])
         yield times("Appending 100 rows, the whole command / placing", appending, placing)
         grown = sdmm.load(bench.folder / "grown.placed")
-        _check(grown, x, np.concatenate([expected, added[:100] @ x]))
+        _check(grown, x, expected)
         appending = cpu_seconds_of(lambda: grown.append(added[100:200]))
         yield times("Appending 100 rows to an open matrix / placing", appending, placing)
 
@@ -146,13 +150,13 @@ def upkeep(bench: Bench) -> Table:
             spent.append(cpu_seconds_of(partial(grown.append, row[None])))
             if time.monotonic() > deadline:
                 break
-        _check(grown, x, np.concatenate([expected, added[: 200 + len(spent)] @ x]))
+        _check(grown, x, np.concatenate([expected, added[100 : 200 + len(spent)] @ x]))
         yield "Appending one row to an open matrix", duration(float(np.mean(spent))), ""
 
         queries = [partial(matmul, placed, x) for placed in (grown, still)]
         for whose, clock in [("user's", cpu_seconds_of), ("workers'", cluster.cpu_seconds_of)]:
             seconds = best_in_turns(
-                [partial(clock, query, 3) for query in queries], bench.rounds(5)
+                [partial(clock, query, 3) for query in queries], bench.rounds(15)
             )
             what = f"A query after {len(spent):,} single-row appends / after none: the {whose} CPU"
             yield times(what, *seconds)

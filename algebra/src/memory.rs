@@ -41,6 +41,12 @@ impl<T: Pod> Default for Scratch<T> {
     }
 }
 
+impl<T: Pod> From<Vec<T>> for Scratch<T> {
+    fn from(values: Vec<T>) -> Self {
+        Self(values)
+    }
+}
+
 impl<T: Pod> Deref for Scratch<T> {
     type Target = [T];
 

@@ -20,6 +20,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use aws_lc_rs::digest::{Context, SHA256, digest};
+use sdmm_algebra::Scratch;
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
@@ -260,7 +261,7 @@ impl HandleFile {
         }
         let own_path = path.canonicalize().map_err(unreadable)?;
         loop {
-            let bytes = Zeroizing::new(fs::read(path).map_err(unreadable)?);
+            let bytes = Scratch::from(fs::read(path).map_err(unreadable)?);
             let head = *bytes.first_chunk().ok_or_else(|| Flaw::Damaged.in_file(path))?;
             match parse(&bytes) {
                 Ok((handle, first_record_end)) => {

@@ -6,6 +6,7 @@
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::Arc;
 
+use sdmm_algebra::Scratch;
 use sdmm_phases::numbers::Direction;
 use sdmm_phases::numbers::placed::PlacedNumbers;
 use sdmm_phases::placed::{Geometry, Placement, Segment, Sketches};
@@ -71,11 +72,11 @@ fn encode(
     json: &impl Serialize,
     numbers: &[u8],
     sketches: Option<&Sketches>,
-) -> serde_json::Result<Zeroizing<Vec<u8>>> {
+) -> serde_json::Result<Scratch<u8>> {
     let json = serde_json::to_vec(json)?;
     let sketch_bytes = sketches.map_or(0, Sketches::bytes);
     let total = 3 * 8 + json.len() + numbers.len() + sketch_bytes;
-    let mut bytes = Zeroizing::new(Vec::with_capacity(total));
+    let mut bytes = Vec::with_capacity(total);
     for part in [&json, numbers] {
         bytes.extend((part.len() as u64).to_le_bytes());
         bytes.extend_from_slice(part);
@@ -83,11 +84,11 @@ fn encode(
     bytes.extend((sketch_bytes as u64).to_le_bytes());
     bytes.resize(total, 0);
     sketches.inspect(|sketches| sketches.write(&mut bytes[total - sketch_bytes..]));
-    Ok(bytes)
+    Ok(bytes.into())
 }
 
 /// The first record of a file.
-pub(super) fn of_handle(handle: &Handle) -> serde_json::Result<Zeroizing<Vec<u8>>> {
+pub(super) fn of_handle(handle: &Handle) -> serde_json::Result<Scratch<u8>> {
     let describe = |matrix: &PlacedMatrix| {
         let geometry = matrix.placement.geometry();
         Described {
@@ -114,7 +115,7 @@ pub(super) fn of_handle(handle: &Handle) -> serde_json::Result<Zeroizing<Vec<u8>
 }
 
 /// The record of a change.
-pub(super) fn of_change(change: &Change) -> serde_json::Result<Zeroizing<Vec<u8>>> {
+pub(super) fn of_change(change: &Change) -> serde_json::Result<Scratch<u8>> {
     match change {
         Change::BeginAppend(id) => encode(&Later::BeginAppend(*id), &[], None),
         Change::Delete(rows) => encode(&Later::Delete(rows.clone()), &[], None),
