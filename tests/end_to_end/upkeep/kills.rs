@@ -15,6 +15,8 @@ use crate::support::files_under;
 
 const WORKERS: usize = 6;
 const STEPS: usize = 8;
+/// Without this, a random file such as `12,345` would be refused as ambiguous.
+const COMMAS: &str = "--delimiter ,";
 
 /// How a command ended.
 #[derive(PartialEq)]
@@ -116,7 +118,7 @@ impl Trial {
         self.site.write("a.csv", model.csv());
         let store = if self.has_store { "--store s" } else { "" };
         let field = if self.bits > 20 { "bn254" } else { "m61" };
-        (model, format!("{PLACE} {store} --field {field} {}", self.scheme_flags()))
+        (model, format!("{PLACE} {COMMAS} {store} --field {field} {}", self.scheme_flags()))
     }
 
     fn multiply(&mut self, model: &Model) {
@@ -129,7 +131,7 @@ impl Trial {
         if self.has_store && self.run("precompute", &deal) != Ending::Done {
             self.site.ok(&deal);
         }
-        let multiply = format!("multiply a.placed b.csv -o product.csv {direction}");
+        let multiply = format!("multiply a.placed b.csv -o product.csv {COMMAS} {direction}");
         if self.run("multiply", &multiply) != Ending::Done {
             if self.has_store {
                 self.site.ok(&deal);
@@ -147,7 +149,8 @@ impl Trial {
                 let rows = Model::random(&mut self.rng, count, model.cols(), self.bits);
                 self.site.write("rows.csv", rows.csv());
                 let longer = model.above(&rows);
-                self.change("append", "placed append a.placed rows.csv", model, longer)
+                let command = format!("placed append a.placed rows.csv {COMMAS}");
+                self.change("append", &command, model, longer)
             }
             4..6 if model.rows() > 2 => {
                 let rows = [(); 2].map(|()| self.rng.gen_range(0..model.rows()));
