@@ -57,6 +57,8 @@ pub fn fault_of(status: &Status, operation: &'static str) -> WorkerFault {
             | Code::DeadlineExceeded,
             _,
         ) => WorkerFault::new(format!("refused the job: {words}")),
+        // rustls words a plain hang-up as a link to its manual.
+        _ if words.contains("close_notify") => WorkerFault::new("dropped the connection"),
         _ => WorkerFault::new(format!("dropped the connection ({words})")),
     }
 }

@@ -210,6 +210,8 @@ const EXPIRED_USER: &str = "says that your certificate has expired";
 const LAPSED_PIN: &str = "is pinned by a certificate that";
 const NO_TLS: &str = "did not complete TLS";
 
+const NO_TLS_CAUSES: &str = "it may have stopped, be full, or serve plaintext";
+
 /// A failed handshake, in words for the user. They read on from "worker 3 …".
 pub(in crate::net) fn explain_to_user(error: &io::Error) -> String {
     match tls_error(error) {
@@ -222,7 +224,8 @@ pub(in crate::net) fn explain_to_user(error: &io::Error) -> String {
         Some(rustls::Error::AlertReceived(AlertDescription::CertificateExpired)) => {
             format!("{EXPIRED_USER}; its operator must admit your renewed .crt file")
         }
-        _ => format!("{NO_TLS} ({error}); it may be full, or serve plaintext"),
+        _ if error.kind() == io::ErrorKind::UnexpectedEof => format!("{NO_TLS}; {NO_TLS_CAUSES}"),
+        _ => format!("{NO_TLS} ({error}); {NO_TLS_CAUSES}"),
     }
 }
 
