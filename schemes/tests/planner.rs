@@ -353,3 +353,16 @@ fn chained_tables_are_chosen_where_they_save_workers_and_can_be_proved() {
     // DOG takes 88 here, whose coalitions of six are more than the budget.
     assert_eq!(without(7, 7, 6).workers(), 89);
 }
+
+/// The other count is the one that 0.1.0 chose.
+#[test]
+fn k_or_l_alone_keeps_its_scheme() {
+    let on = |workers| Request { workers: Some(workers), t: Some(1), ..Request::default() };
+    for (request, blocks) in [
+        (Request { k: Some(3), ..on(27) }, [3, 1, 4]),
+        (Request { k: Some(6), ..on(40) }, [6, 1, 3]),
+        (Request { l: Some(1), ..on(14) }, [5, 1, 1]),
+    ] {
+        assert_eq!(plan(request).unwrap().partition().grid(), blocks);
+    }
+}

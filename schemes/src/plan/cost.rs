@@ -73,6 +73,9 @@ pub(super) struct Model {
     pub link_speed: f64,
     pub field: FieldChoice,
     pub dealing: Dealing,
+    /// Whether costs are as 0.1.0 counted them, with one core to a worker and no time for unsealing.
+    /// That holds where only K or only L is given, so that such a request keeps its scheme.
+    is_first_model: bool,
 }
 
 /// What one job costs. Work is in multiply-adds. The user and the dealer have one core each.
@@ -122,7 +125,8 @@ impl Cost {
 impl Model {
     pub fn new(request: &Request, field: FieldChoice, shape: Shape) -> Self {
         let link_speed = request.link_speed.unwrap_or(DEFAULT_LINK_SPEED);
-        Self { shape, link_speed, field, dealing: request.dealing }
+        let is_first_model = request.k.is_some() != request.l.is_some() && !request.demands_grid();
+        Self { shape, link_speed, field, dealing: request.dealing, is_first_model }
     }
 
     /// The time that schemes are ranked by.
@@ -170,7 +174,8 @@ impl Model {
         let bytes_down = workers * down * bytes;
         let bundle_bytes = (masked + products * down) * bytes;
         let is_stored = self.dealing == Dealing::Ahead && step == Step::WholeProduct;
-        let stored_bytes = if is_stored { bundle_bytes } else { 0.0 };
+        let stored_bytes = if is_stored && !self.is_first_model { bundle_bytes } else { 0.0 };
+        let worker_cores = if self.is_first_model { 1.0 } else { WORKER_CORES };
         let bytes_of_a = 8.0 * self.shape.m as f64 * self.shape.n as f64;
         let link_seconds = (bytes_up + bytes_down) * 8.0 / self.link_speed;
         let user_seconds = slowdown * (encoding + decoding) / CODING_RATE
@@ -188,7 +193,7 @@ impl Model {
             local_work: volume(self.shape),
             online_seconds: user_seconds
                 + link_seconds
-                + product_seconds(worker_work) / WORKER_CORES,
+                + product_seconds(worker_work) / worker_cores,
             offline_seconds: masked * bytes / DRAWING_RATE
                 + product_seconds(products * worker_work),
             local_seconds: product_seconds(volume(self.shape)),
