@@ -51,7 +51,10 @@ impl AuditReport {
         let audit = session.audit(scheme.clone(), options)?;
         let leaks =
             audit.verdict() == Verdict::Insecure && audit.coalition_size <= scheme.colluders();
-        let needs_repair = leaks || !audit.decodable;
+        // No choice of points hides the inputs from more workers than there are masks.
+        let is_past_mending =
+            audit.verdict() == Verdict::Insecure && audit.coalition_size > scheme.colluders();
+        let needs_repair = (leaks || !audit.decodable) && !is_past_mending;
         let repair = needs_repair.then(|| repair(&scheme)).flatten();
         Ok(Self {
             scheme,

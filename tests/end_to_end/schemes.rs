@@ -229,6 +229,21 @@ fn a_scheme_that_no_job_will_run_never_pays() {
 }
 
 #[test]
+fn an_audit_of_larger_coalitions_offers_no_repair_that_would_fail_it() {
+    let folder = with_examples();
+    folder.write(
+        "undecodable.toml",
+        "field = 29\nprecompute = false\nblocks = [2, 2, 1]\norder = 28\nspare = 1\n\
+         alpha_data = [0, 1, 2, 3]\nbeta_data = [0, -1]\nalpha_mask = [8]\nbeta_mask = [8]\n\
+         points = [25, 22, 24, 21, 9, 13, 11, 26, 6, 1, 7, 8]\n",
+    );
+    folder.report("audit --scheme undecodable.toml -T 2 -o saved.toml", 3);
+    assert!(!folder.path("saved.toml").exists());
+    folder.report("audit --scheme undecodable.toml -o saved.toml", 3);
+    folder.ok("audit --scheme saved.toml");
+}
+
+#[test]
 fn an_audit_of_smaller_coalitions_saves_only_what_is_private_at_its_own_t() {
     let folder = with_examples();
     for (name, field) in [("f31", "41"), ("f29", "29")] {

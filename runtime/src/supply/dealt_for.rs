@@ -52,10 +52,12 @@ impl DealtFor {
     /// Describes bundles of this shape, whose scheme has passed this gate.
     pub fn new(scheme: &Scheme, shape: Shape, gate: Gate) -> Self {
         let (k, l) = scheme.partition().k_and_l();
+        // The family `grid` with no M means an M of 2 or more.
+        let is_grid = scheme.family() == Family::Grid.name();
         Self {
             shape,
             k,
-            m: Some(scheme.partition().grid()[1]).filter(|&m| m > 1 && l.is_some()),
+            m: Some(scheme.partition().grid()[1]).filter(|&m| is_grid || m > 1 && l.is_some()),
             l,
             t: scheme.colluders(),
             spare: scheme.spare(),

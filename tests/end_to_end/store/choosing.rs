@@ -80,6 +80,13 @@ fn advice_repeats_the_scheme_that_the_store_was_dealt_for() {
 }
 
 #[test]
+fn advice_keeps_the_shared_dimension_whole_if_the_job_does() {
+    let folder = Folder::new();
+    deal(&folder, "2x3x2 -K 2 -M 3 -L 2 -T 2");
+    assert_eq!(follow_advice(&folder, "-M 1")["blocks"][1], 1);
+}
+
+#[test]
 fn advice_knows_the_t_of_bundles_from_an_earlier_version() {
     let folder = Folder::new();
     folder.copy_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/store-v1"), "s");
