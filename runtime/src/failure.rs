@@ -40,6 +40,8 @@ pub(crate) struct Symptoms {
     pub is_superseded: bool,
     /// A worker had no room for the job.
     pub is_busy: bool,
+    /// A worker had no room to keep its share.
+    pub is_full: bool,
     /// A worker's release lacks the operation.
     pub is_too_old: bool,
 }
@@ -128,6 +130,10 @@ impl Failure {
             )
         } else if self.symptoms.is_too_old {
             "upgrade them, or place the matrix again with all its rows".into()
+        } else if self.symptoms.is_full {
+            "release other matrices, or have their operators make room; a matrix that is shared again \
+             needs room for its old and its new shares at once"
+                .into()
         } else if is_placed {
             let or_wait = if self.timed_out { format!(" raise {timeout},") } else { String::new() };
             format!("mend them,{or_wait} or move the matrix to other workers with `{reshare}`")

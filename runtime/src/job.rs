@@ -13,6 +13,7 @@ use sdmm_schemes::scheme::Scheme;
 use sdmm_storage::store::Store;
 use serde::Serialize;
 
+use crate::actors::placing::PATIENCE;
 use crate::actors::worker::Behaviour;
 use crate::error::Error;
 use crate::failure::Traffic;
@@ -79,6 +80,11 @@ impl Job {
             return Err(Error::Timeout);
         }
         Ok(())
+    }
+
+    /// The longest wait for a reply that takes a worker little work.
+    pub(crate) fn patience(&self) -> Duration {
+        self.timeout.map_or(PATIENCE, |timeout| timeout.min(PATIENCE))
     }
 
     /// Refuses a scheme whose T is below what the cluster demands.

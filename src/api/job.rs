@@ -108,6 +108,12 @@ impl Job {
         Self { numbers, ..self }
     }
 
+    /// The job for all that follows the placing of a matrix. The handle has the scheme and the
+    /// demands from then on, and sharing again may change them.
+    pub(crate) fn after_placing(self) -> Self {
+        Self { scheme: Scheme::new(), tolerance: None, digits: None, ..self }
+    }
+
     /// The largest [`Product::error_bound`] to accept.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }

@@ -88,9 +88,10 @@ impl ReleaseCommand {
         let options = Options { cluster: self.cluster, store: self.store, ..Options::default() };
         let job = options.job(Job::new())?;
         let released = match &self.handle {
-            Some(handle) => Client::new().open_placed(&job, handle)?.release()?,
-            None => Client::new().release_id(&job, &self.id.unwrap_or_default())?,
+            Some(handle) => Client::new().open_placed(&job, handle)?.release_reported()?,
+            None => Client::new().release_id_reported(&job, &self.id.unwrap_or_default())?,
         };
+        released.warnings.iter().for_each(note);
         match self.handle {
             Some(handle) => note(format_args!("{} is of no more use; delete it", handle.display())),
             None if has_store => {}
@@ -99,8 +100,8 @@ impl ReleaseCommand {
             ),
         }
         output.report((
-            format!("released {released} share{}", plural(released)),
-            json!({ "released": released }),
+            format!("released {} share{}", released.shares, plural(released.shares)),
+            json!({ "released": released.shares, "warnings": released.warnings }),
         ));
         Ok(())
     }

@@ -80,7 +80,8 @@ impl PrecomputeCommand {
                 if self.refill {
                     let kind = stocking.stock.kind();
                     let what = format!("{}, on {}", kind.shape, kind.scheme);
-                    return keep_up(self.count, &what, || stocking.refill_telling(tell_dealt));
+                    let start = || stocking.refill_telling(tell_dealt);
+                    return keep_up(self.count, &what, start, || Ok(()));
                 }
                 stocking.fill_reported()?
             }
@@ -92,7 +93,8 @@ impl PrecomputeCommand {
                 let columns = self.columns.unwrap_or(1);
                 if self.refill {
                     let start = || placed.refill_telling(columns, self.count, tell_dealt);
-                    return keep_up(self.count, &handle.display().to_string(), start);
+                    let what = handle.display().to_string();
+                    return keep_up(self.count, &what, start, || placed.check_handle());
                 }
                 placed.precompute_reported(columns, self.count)?
             }
@@ -108,8 +110,14 @@ fn tell_dealt(id: &str) {
     note(format_args!("dealt the bundle {id}"));
 }
 
-/// Runs the refill that `start` begins, of `count` bundles for `what`, until SIGTERM or Ctrl-C.
-fn keep_up(count: usize, what: &str, start: impl FnOnce() -> Result<Refill>) -> Result<()> {
+/// Runs the refill that `start` begins, of `count` bundles for `what`, until SIGTERM or Ctrl-C, or until
+/// `check` fails.
+fn keep_up(
+    count: usize,
+    what: &str,
+    start: impl FnOnce() -> Result<Refill>,
+    check: impl Fn() -> Result<()>,
+) -> Result<()> {
     let stopped = Arc::new(AtomicBool::new(false));
     for signal in [SIGTERM, SIGINT] {
         signal_hook::flag::register(signal, stopped.clone())
@@ -118,6 +126,7 @@ fn keep_up(count: usize, what: &str, start: impl FnOnce() -> Result<Refill>) -> 
     let refill = start()?;
     note(format_args!("keeping {count} in the store, for {what}; stop with Ctrl-C"));
     while !stopped.load(Relaxed) && refill.is_running()? {
+        check()?;
         std::thread::sleep(Duration::from_millis(50));
     }
     // A large bundle is not waited for. What is half written is never offered.

@@ -4,6 +4,7 @@ mod check;
 mod expect;
 mod parse;
 mod runner;
+mod stop;
 
 use std::path::{Path, PathBuf};
 
@@ -15,6 +16,7 @@ use crate::{Client, Cluster, Job, Store, Wording};
 use check::{Checker, Surroundings};
 use parse::Action;
 use runner::Runner;
+use stop::StopSignal;
 
 /// What the command line adds to a script.
 pub(crate) struct Setting {
@@ -51,7 +53,12 @@ pub(crate) fn run(path: &Path, setting: Setting, mut report: impl FnMut(StepRepo
     let scratch = scratch.map_err(|error| Error::system("cannot make a temporary store", error))?;
     let folder = named_store.as_deref().or(scratch.as_ref().map(|folder| folder.path()));
     let store = folder.map(Store::open).transpose()?;
-    let job = script.options.job(setting.job)?;
+    let mut job = script.options.job(setting.job)?;
+    let stop = StopSignal::default();
+    let has_remains = setting.cluster.is_some() || named_store.is_some();
+    if has_remains && script.steps.iter().any(|step| matches!(step.action, Action::Place(_))) {
+        job = stop.watch(job)?;
+    }
 
     let at = |line: usize, error: Error| {
         error.at(format_args!("{}, line {line}", path.display())).worded(Wording::Script)
@@ -69,7 +76,8 @@ pub(crate) fn run(path: &Path, setting: Setting, mut report: impl FnMut(StepRepo
     }
     let mut runner = Runner::new(&client, &job, store);
     let outcome = checker.steps.into_iter().try_for_each(|(line, step)| {
+        stop.check()?;
         runner.run(line, step, &mut report).map_err(|error| at(line, error))
     });
-    outcome.and(runner.finish())
+    stop.after(|| outcome.and(runner.finish()))
 }

@@ -1,7 +1,9 @@
 //! Looking after a placed matrix as an operator would, on real workers.
 
 mod crowds;
+mod demands;
 mod handles;
+mod health;
 mod kills;
 mod releasing;
 mod site;

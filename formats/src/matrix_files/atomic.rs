@@ -1,11 +1,12 @@
 //! Replaces a file whole or not at all.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
+use sdmm_phases::placed::HANDLE_START;
 use tempfile::TempPath;
 
 use super::access;
@@ -45,6 +46,7 @@ impl Draft {
         let existing = match fs::metadata(&target) {
             _ if ends_in_separator => return Err(Fault::NotAFile),
             Ok(metadata) if !metadata.is_file() => return Err(Fault::NotAFile),
+            Ok(_) if is_handle(&target) => return Err(Fault::IsAHandle),
             Ok(metadata) if metadata.permissions().readonly() => return Err(Fault::ReadOnly),
             Ok(metadata) => Some(metadata),
             Err(error) if error.kind() == ErrorKind::NotFound => None,
@@ -90,6 +92,13 @@ impl Draft {
         let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
         Ok(())
     }
+}
+
+/// Whether a plain file is the handle of a placed matrix.
+fn is_handle(file: &Path) -> bool {
+    let mut start = [0; HANDLE_START.len()];
+    File::open(file).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == HANDLE_START
 }
 
 /// Refuses the mounts and `chattr` flags that forbid a rename whatever the permissions are.

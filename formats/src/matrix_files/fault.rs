@@ -215,6 +215,10 @@ pub(super) enum Fault {
     MissingFolder,
     #[error("this is a directory or a device, not a file; give a file's name")]
     NotAFile,
+    #[error(
+        "this is a handle, and would be lost with its matrix; name another file, or delete this"
+    )]
+    IsAHandle,
     #[error("the file is read-only; make it writable, or choose another path")]
     ReadOnly,
     #[error(

@@ -60,7 +60,7 @@ pub enum NumberError {
     /// A placed matrix's norms are only bounded, and its product did not show them to be larger.
     #[error(
         "only {digits} digits of the product are sure, since the sizes of the matrix's columns are \
-         not known after a deletion, or from a handle of an earlier release"
+         only bounded after a deletion, or in a handle of an earlier release"
     )]
     DigitsUnknown { digits: u32 },
     #[error("the matrix changed while it was being read; try again once nothing is writing to it")]
@@ -76,6 +76,12 @@ pub enum NumberError {
          the new rows in it"
     )]
     AppendCostsDigits { left: u32 },
+    #[error("the new rows are so large that products would miss the matrix's tolerance")]
+    AppendCostsTolerance,
+    #[error(
+        "as the matrix was rounded, and in this field, its products are sure of only {digits} digits"
+    )]
+    HeldTooCoarsely { digits: u32 },
     #[error("there is no row {row}: the matrix has {rows}, counted from 0")]
     NoSuchRow { row: usize, rows: usize },
     #[error("a placed matrix cannot lose all of its rows; release it instead")]
@@ -111,6 +117,19 @@ pub enum Shortfall {
     Digits { field: Field, digits: u32, wider: Field },
 }
 
+impl NumberError {
+    /// Whether a wider field would do with the matrix rounded as it is.
+    pub fn wants_room_alone(&self) -> bool {
+        let Self::FieldTooSmall(shortfall) = self else { return false };
+        matches!(
+            **shortfall,
+            Shortfall::Integers { wider: Some(_), .. }
+                | Shortfall::Decimals { .. }
+                | Shortfall::Operand { .. }
+        )
+    }
+}
+
 impl From<Shortfall> for NumberError {
     fn from(shortfall: Shortfall) -> Self {
         Self::FieldTooSmall(Box::new(shortfall))
@@ -134,10 +153,19 @@ impl Problem for NumberError {
             Self::DigitsOutOfReach { .. } => format!("lower {}", terms.option("digits")),
             Self::DigitsUnknown { .. } => {
                 format!(
-                    "reshare the matrix, which measures them, or lower {}",
+                    "lower {}, or reshare the matrix, which measures them as well as its rounding \
+                     allows; if that was done, place it again from its source",
                     terms.option("digits")
                 )
             }
+            Self::HeldTooCoarsely { .. } => {
+                format!("lower {}, or place it again from its source", terms.option("digits"))
+            }
+            Self::AppendCostsTolerance => format!(
+                "give `{}` a larger {} first, or place it again with the new rows in it",
+                terms.command("placed reshare", &[]),
+                terms.option("tolerance")
+            ),
             Self::ResiduesKeepTheirField(field) => format!("use {}", terms.setting("field", field)),
             Self::FieldTooSmall(shortfall) => match &**shortfall {
                 Shortfall::Integers { wider: Some(wider), .. }

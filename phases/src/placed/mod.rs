@@ -25,3 +25,7 @@ pub use placement::Placement;
 pub use placer::{Band, Placer};
 pub use recovery::{Part, Recovery, ShareTest};
 pub use sketches::Sketches;
+
+/// The first bytes of a handle's file, of any version. Whatever writes a file looks for them, since
+/// to replace a handle is to lose its matrix.
+pub const HANDLE_START: &[u8] = b"sdmm placed matrix, version ";

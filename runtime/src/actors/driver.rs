@@ -349,16 +349,15 @@ impl Driver {
         let count = |fault: WorkerFault| {
             self.contacts.iter().filter(|contact| contact.fault.as_ref() == Some(&fault)).count()
         };
+        let faults = || self.contacts.iter().filter_map(|contact| contact.fault.as_ref());
         Symptoms {
             has_lost_share: count(WorkerFault::NotPlaced) > 0,
             has_mismatch: count(WorkerFault::WrongAnswer) + count(WorkerFault::OtherShare) > 0,
             // Up to T workers might say so falsely.
             is_superseded: count(WorkerFault::Superseded) > self.colluders,
             is_busy: self.with_standing(Standing::Busy).next().is_some(),
-            is_too_old: self
-                .contacts
-                .iter()
-                .any(|it| matches!(it.fault, Some(WorkerFault::TooOld(_)))),
+            is_full: faults().any(|fault| matches!(fault, WorkerFault::NoRoom(_))),
+            is_too_old: faults().any(|fault| matches!(fault, WorkerFault::TooOld(_))),
         }
     }
 

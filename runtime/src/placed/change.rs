@@ -37,15 +37,18 @@ fn labels_for(matrix: &PlacedMatrix, source: &mut Source) -> (Option<Vec<String>
 
 impl Session {
     /// Surveys new rows, and returns the matrix's numbers with them, and any warning of lost digits.
+    /// `options` hold for every product, and `digits` are demanded by the append itself.
     fn grown(
         &self,
         mut numbers: PlacedNumbers,
         source: &mut Source,
         options: NumberOptions,
+        digits: Option<u32>,
     ) -> Result<(PlacedNumbers, Option<String>), Error> {
         let (rows, _) = source.size();
         let survey = self.survey(source, numbers.surveyor(rows))?;
         let lost = numbers.grow(&survey, options).map_err(in_fixed_field)?;
+        numbers.check_digits(Direction::Forward, digits)?;
         Ok((numbers, lost.map(|lost| lost.to_string())))
     }
 
@@ -61,7 +64,8 @@ impl Session {
         let mut editor = self.edit(resident, FileNeed::Essential)?;
         let mut snapshot = resident.snapshot(job)?;
         snapshot.check_usable()?;
-        let options = snapshot.matrix.options(options);
+        let asked = options;
+        let options = snapshot.matrix.options(asked);
         let placement = &snapshot.matrix.placement;
         let (rows, found) = source.size();
         let (_, wanted) = placement.size(Direction::Forward);
@@ -73,16 +77,20 @@ impl Session {
         }
         Shape::new(rows, wanted, 1)?;
         Shape::new(placement.geometry().stored_rows() + rows, wanted, 1)?;
+        let needed = placement.geometry().shares_to_multiply();
+        self.check_releases(resident, &snapshot, "append", needed)?;
         let mut sent = Sent::default();
         if placement.geometry().is_flipped {
             // Rows that would be refused must change nothing.
-            self.grown(placement.numbers().transposed(), &mut source, options)?;
+            self.grown(placement.numbers().transposed(), &mut source, options, asked.digits)?;
             sent = self.turn_upright(resident, &mut editor, job)?;
             snapshot = resident.snapshot(job)?;
         }
         let matrix = snapshot.matrix.clone();
         let PlacedMatrix { placement, location, .. } = &*matrix;
-        let (numbers, lost) = self.grown(placement.numbers().clone(), &mut source, options)?;
+        let (numbers, lost) =
+            self.grown(placement.numbers().clone(), &mut source, options, asked.digits)?;
+        let too_tight = numbers.tolerance_warning(Direction::Forward, asked.tolerance, options);
         if !snapshot.are_seats_sure {
             // A segment that went to the wrong worker would spoil its share.
             self.test_shares(resident, &mut snapshot)?;
@@ -144,10 +152,11 @@ impl Session {
                 }
             }
         }
-        let behind = (kept.seats.len() < snapshot.seats.len()).then(|| {
+        let holders = location.holders.iter().filter(|holder| holder.share.is_some()).count();
+        let behind = (kept.seats.len() < holders).then(|| {
             "a worker that missed this append can no longer serve, until the matrix is shared again".into()
         });
-        sent.warnings.extend([lost, relabelled, behind].into_iter().flatten());
+        sent.warnings.extend([lost, too_tight, relabelled, behind].into_iter().flatten());
         sent.warnings.extend(snapshot.job.cluster.iter().flat_map(|it| it.warnings()));
         sent.records.extend(kept.record.map(Arc::new));
         sent.traffic.bytes_up += kept.traffic.bytes_up;

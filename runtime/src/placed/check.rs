@@ -1,11 +1,13 @@
 //! Testing every share of a placed matrix, which also renews its lease.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use sdmm_phases::numbers::Direction;
 use sdmm_phases::placed::ShareTest;
 use sdmm_storage::handle::PlacedMatrix;
+use sdmm_storage::store::StoreError;
 
 use super::error::PlacedError;
 use super::resident::{Resident, Snapshot};
@@ -27,6 +29,8 @@ pub struct Health {
     pub faulty: Vec<FaultyWorker>,
     /// How many shares are with workers that the cluster no longer lists.
     pub unlisted: usize,
+    /// The store that should have the matrix's masks, if it has not.
+    store_without_masks: Option<PathBuf>,
     pub warnings: Vec<String>,
 }
 
@@ -38,7 +42,8 @@ impl Health {
 
     /// How many more workers can be lost before products stop. `None` if they have stopped.
     pub fn losses_products_survive(&self) -> Option<usize> {
-        self.good.len().checked_sub(self.matrix.placement.geometry().shares_to_multiply())
+        let needed = self.matrix.placement.geometry().shares_to_multiply();
+        self.good.len().checked_sub(needed).filter(|_| self.store_without_masks.is_none())
     }
 
     /// How many more workers can be lost before the matrix is gone. `None` if it cannot be had now.
@@ -46,14 +51,16 @@ impl Health {
         self.good.len().checked_sub(self.matrix.placement.geometry().shares_to_recover())
     }
 
-    /// Fails if any share that was placed is bad, or could not be tested.
+    /// Fails if any share of the scheme is bad, missing or untested, or if the masks are gone.
     pub fn verdict(&self) -> Result<(), Error> {
-        if self.faulty.is_empty() && self.unlisted == 0 {
-            return Ok(());
+        let shares = self.matrix.placement.geometry().scheme.workers();
+        if self.faulty.is_empty() && self.unlisted == 0 && self.good.len() == shares {
+            let store = self.store_without_masks.clone();
+            return store.map_or(Ok(()), |store| Err(StoreError::NotPlaced(store).into()));
         }
         let decayed = PlacedError::Decayed {
             good: self.good.len(),
-            shares: self.matrix.placement.geometry().scheme.workers(),
+            shares,
             can_recover: self.losses_data_survives().is_some(),
             faulty: self.faulty.clone(),
         };
@@ -173,7 +180,35 @@ impl Session {
             resident.remember_seats(snapshot);
         }
         let unlisted = holders - snapshot.seats.len();
-        Ok(Health { matrix: snapshot.matrix.clone(), good, faulty, unlisted, warnings: vec![] })
+        let matrix = snapshot.matrix.clone();
+        Ok(Health { matrix, good, faulty, unlisted, store_without_masks: None, warnings: vec![] })
+    }
+
+    /// Refuses a change before it rewrites a handle that 0.1.0 can open, if fewer than `needed` of
+    /// the holders are new enough for it. `operation` is a verb.
+    pub(super) fn check_releases(
+        &self,
+        resident: &Resident,
+        snapshot: &Snapshot,
+        operation: &'static str,
+        needed: usize,
+    ) -> Result<(), Error> {
+        if !resident.has_version_1_file() {
+            return Ok(());
+        }
+        let selection = snapshot.selection();
+        let workers: Vec<usize> = snapshot.seats.iter().map(|seat| seat.worker).collect();
+        // Listing came with the same release as appending and fetching.
+        let replies = self.list_on(selection.clone(), workers.clone())?;
+        let old: Vec<_> = (workers.iter().zip(replies))
+            .filter(|(_, reply)| matches!(reply, Err(WorkerFault::TooOld(_))))
+            .map(|(&worker, _)| selection.blame(worker, WorkerFault::TooOld(operation)))
+            .collect();
+        if old.is_empty() || workers.len() - old.len() >= needed {
+            Ok(())
+        } else {
+            Err(PlacedError::WorkersTooOld(old).into())
+        }
     }
 
     /// Tests every share of the matrix as it is now, and again if it changes meanwhile.
@@ -203,6 +238,13 @@ impl Session {
             && !resident.has_changed_since(&snapshot)
         {
             health.warnings = self.tidy(resident, &mut editor, &snapshot.job);
+        }
+        let location = &snapshot.matrix.location;
+        if let Some(store) = snapshot.job.store.as_ref().filter(|_| location.store.is_some())
+            && matches!(store.masks(location.last_segment()), Err(StoreError::NotPlaced(_)))
+            && !resident.has_changed_since(&snapshot)
+        {
+            health.store_without_masks = Some(store.path().into());
         }
         health.warnings.extend(snapshot.job.cluster.iter().flat_map(|it| it.warnings()));
         Ok(health)

@@ -70,6 +70,16 @@ pub enum PlacedError {
          the handle that they were appended with"
     )]
     Stale,
+    /// It holds the matrix's id.
+    #[error(
+        "this handle is a stale copy: the workers keep rows that were appended after it was made, so \
+         nothing was released"
+    )]
+    StaleRelease(String),
+    #[error("the handle {} has been moved, or holds another matrix now", .0.display())]
+    HandleReplaced(PathBuf),
+    #[error("too few of the matrix's workers can do this, and nothing was changed{}", listed(.0))]
+    WorkersTooOld(Vec<FaultyWorker>),
     #[error("the matrix was shared again while it was being fetched; fetch it again")]
     SharedAgain,
     #[error(
@@ -97,6 +107,7 @@ impl PlacedError {
             Self::TooFewShares { faulty, .. }
             | Self::Decayed { faulty, .. }
             | Self::NotReleased { faulty, .. }
+            | Self::WorkersTooOld(faulty)
             | Self::NotListed(faulty) => faulty,
             _ => &[],
         }
@@ -112,6 +123,7 @@ impl Problem for PlacedError {
             | Self::ReleasedElsewhere
             | Self::NotReleased { .. }
             | Self::NotListed(_)
+            | Self::WorkersTooOld(_)
             | Self::UnknownId => Blame::Workers,
             _ => Blame::Input,
         }
@@ -132,13 +144,18 @@ impl Problem for PlacedError {
                 format!("add workers, or give {}, with which {workers} do", terms.option("store"))
             }
             Self::NoPrecomputation => {
-                format!("leave {0} out, or place it again with {0}", terms.option("store"))
+                let store = terms.option("store");
+                format!("leave {store} out, or share it again with `{}` and {store}", reshare())
             }
             Self::OffersLess(_) => {
                 format!("share it again with `{}`, or place it again", reshare())
             }
             Self::OtherNumbers(_) => {
                 format!("leave {} out, or place it again", terms.option("numbers"))
+            }
+            Self::FieldTooSmall(error) if error.wants_room_alone() => {
+                let cure = error.cure(terms)?;
+                format!("run `{}` or place the matrix again, and in either case {cure}", reshare())
             }
             Self::FieldTooSmall(error) => {
                 format!("place the matrix again, and {}", error.cure(terms)?)
@@ -181,6 +198,12 @@ impl Problem for PlacedError {
             Self::NotRemote => {
                 format!("place it on a {} to save its handle", terms.option("cluster"))
             }
+            Self::StaleRelease(id) => format!(
+                "to be rid of the copy, delete it; to free the matrix with all its rows, use the \
+                 handle that they were appended with, or `{}`",
+                terms.command("release", &[("cluster", "FILE"), ("id", id)])
+            ),
+            Self::HandleReplaced(_) => "start again with the handle that you mean".into(),
             Self::UnknownId => format!("`{}` shows the ids", terms.command("placed list", &[])),
             _ => return None,
         })

@@ -210,7 +210,7 @@ impl Session {
         if job.cluster.is_some() && kept.seats.len() == geometry.shares_to_multiply() {
             sent.warnings.push(
                 "there is no spare, so products stop if one worker is lost, until the matrix is shared \
-                 again; one more worker would give it one"
+                 again; a spare takes one more worker, or a smaller K"
                     .into(),
             );
         }

@@ -143,6 +143,7 @@ impl Session {
             kept => kept?,
         };
         let NumberOptions { tolerance, digits, .. } = options;
+        sent.warnings.extend(numbers.tolerance_warning(a_times_x, tolerance, options));
         let placement = Placement::new(geometry, numbers, sketches);
         let matrix =
             PlacedMatrix { placement, location: location.clone(), labels, tolerance, digits };

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use actix::Message;
 use futures_util::FutureExt;
 use sdmm_storage::handle::{Change, Holder, Leftover, Location, Origin, StoreName};
 use sdmm_storage::store::{PlacementId, Store};
@@ -13,7 +14,7 @@ use sdmm_storage::store::{PlacementId, Store};
 use super::error::PlacedError;
 use super::resident::{Editor, FileNeed, Resident, names};
 use crate::actors::link::{Link, List, Release, WorkerFault, reply};
-use crate::actors::placing::{PATIENCE, within};
+use crate::actors::placing::within;
 use crate::actors::selection::WorkerSelection;
 use crate::actors::user::AskEach;
 use crate::error::Error;
@@ -21,6 +22,9 @@ use crate::failure::{FaultyWorker, listed};
 use crate::job::Job;
 use crate::net::Cluster;
 use crate::session::Session;
+
+/// The longest that a release waits to hear whether its handle is stale. Workers say so at once.
+const STALENESS_PATIENCE: Duration = Duration::from_secs(3);
 
 /// How far freeing one sharing got.
 #[derive(Default)]
@@ -40,6 +44,8 @@ pub(super) struct Freed {
 pub struct Released {
     /// How many workers still had a share.
     pub shares: usize,
+    /// What was looked for and not found, and so may be somewhere else.
+    pub warnings: Vec<String>,
 }
 
 /// A matrix of which workers keep shares for this user.
@@ -85,6 +91,28 @@ pub fn replacement_warnings(inherited: &[Leftover]) -> impl Iterator<Item = Stri
     })
 }
 
+/// A warning if fewer shares were `freed` than were placed, and the rest may be elsewhere. A worker
+/// with a key speaks for itself, but a plaintext one may only have taken a holder's address.
+fn missing_shares(location: &Location, job: &Job, freed: usize) -> Option<String> {
+    let placed = location.holders.iter().filter(|holder| holder.share.is_some()).count();
+    let missing = placed.checked_sub(freed).filter(|&missing| missing > 0)?;
+    let mut causes = vec![];
+    if freed == 0 {
+        causes.push("this is a copy of the handle from before the matrix was shared again".into());
+    }
+    if job.cluster.as_ref()?.is_plaintext() {
+        let id = hex::encode(location.id());
+        causes.push(format!("their workers have other addresses now (release the id {id} there)"));
+    }
+    (!causes.is_empty()).then(|| {
+        format!(
+            "{missing} of its {placed} shares were not found; they were lost, expired or freed \
+             before, unless {}",
+            causes.join(", or ")
+        )
+    })
+}
+
 fn unlisted(holder: &Holder) -> String {
     let at = holder.address.as_ref().map(|address| format!(" at {address}")).unwrap_or_default();
     format!(
@@ -102,11 +130,37 @@ impl Session {
         workers: Vec<usize>,
         id: PlacementId,
     ) -> Result<Vec<Result<bool, WorkerFault>>, Error> {
+        let patience = selection.job.patience();
         let question = move |link: Link| {
-            async move { within(PATIENCE, reply(link.release.send(Release(id)))).await }
+            async move { within(patience, reply(link.release.send(Release(id)))).await }
                 .boxed_local()
         };
         self.run(AskEach { selection, workers, question: Box::new(question) })
+    }
+
+    /// Asks these workers what they keep for this user.
+    pub(super) fn list_on(
+        &self,
+        selection: WorkerSelection,
+        workers: Vec<usize>,
+    ) -> Result<Vec<<List as Message>::Result>, Error> {
+        let patience = selection.job.patience();
+        let question = move |link: Link| {
+            async move { within(patience, reply(link.list.send(List))).await }.boxed_local()
+        };
+        self.run(AskEach { selection, workers, question: Box::new(question) })
+    }
+
+    /// Refuses a copy of a handle from before an append, through which the live matrix would be freed.
+    fn check_not_superseded(&self, resident: &Resident, job: &Job) -> Result<(), Error> {
+        let job = Job { timeout: Some(job.patience().min(STALENESS_PATIENCE)), ..job.clone() };
+        let mut snapshot = resident.snapshot(&job)?;
+        match self.test_shares(resident, &mut snapshot) {
+            Err(Error::Placed(PlacedError::Stale)) => {
+                Err(PlacedError::StaleRelease(hex::encode(snapshot.matrix.location.id())).into())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Frees a sharing's shares on one cluster, and takes their holders out of `location`.
@@ -264,7 +318,11 @@ impl Session {
         let handle = editor.handle();
         let mut job = job.clone();
         let mut outcomes = vec![];
+        let mut warnings = vec![];
         if let Some(matrix) = &handle.matrix {
+            if resident.path().is_some() {
+                self.check_not_superseded(resident, &job)?;
+            }
             job = resident.located(&job, &matrix.location)?;
             let clusters = vec![Ok(job.cluster.clone())];
             let freed = self.free_on(resident, &job, clusters, matrix.location.clone());
@@ -276,6 +334,7 @@ impl Session {
                 }
                 .into());
             }
+            warnings.extend(missing_shares(&matrix.location, &job, freed.shares));
             outcomes.push(freed);
         }
         outcomes.extend(
@@ -300,7 +359,7 @@ impl Session {
                 PlacedError::NotReleased { remains: all.remains, faulty: all.faulty }.into()
             );
         }
-        Ok(Released { shares: all.shares })
+        Ok(Released { shares: all.shares, warnings })
     }
 
     /// Frees the matrix of this id on every worker of the job's cluster, and in its store if it has one.
@@ -326,7 +385,17 @@ impl Session {
         if shares == 0 && had_masks != Some(true) {
             return Err(PlacedError::UnknownId.into());
         }
-        Ok(Released { shares })
+        let warning = match had_masks {
+            _ if shares == 0 => Some(
+                "its masks are destroyed, but no worker of this cluster had a share; if it was placed \
+                 on another, release it there too",
+            ),
+            Some(false) => Some(
+                "that store had no masks of it; if it was placed with another, release it again with that",
+            ),
+            _ => None,
+        };
+        Ok(Released { shares, warnings: Vec::from_iter(warning.map(String::from)) })
     }
 
     /// Asks every worker of a cluster what it keeps for this user.
@@ -336,15 +405,7 @@ impl Session {
         }
         let selection =
             WorkerSelection::of(&Job { cluster: Some(cluster.clone()), ..Job::default() });
-        let question = |link: Link| {
-            async move { within(PATIENCE, reply(link.list.send(List))).await }.boxed_local()
-        };
-        let workers = (0..cluster.pool().size).collect();
-        let replies = self.run(AskEach {
-            selection: selection.clone(),
-            workers,
-            question: Box::new(question),
-        })?;
+        let replies = self.list_on(selection.clone(), (0..cluster.pool().size).collect())?;
         let mut matrices = BTreeMap::new();
         let mut faulty = vec![];
         for (worker, reply) in replies.into_iter().enumerate() {

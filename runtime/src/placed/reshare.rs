@@ -10,6 +10,7 @@ use sdmm_phases::placed::Placement;
 use sdmm_schemes::plan::{Choice, Request};
 use sdmm_schemes::tables::Precomputation;
 use sdmm_storage::handle::{Handle, Leftover, Origin, PlacedMatrix};
+use sdmm_storage::store::Store;
 
 use super::error::PlacedError;
 use super::keep::Sent;
@@ -41,14 +42,16 @@ fn settled(target: &Job, now: &Snapshot) -> Result<Job, Error> {
     request.pool = job.cluster.as_ref().map(|cluster| cluster.pool());
     if request.t.is_none() && request.collusion.is_none() {
         let floor = request.pool.and_then(|pool| pool.colluders);
-        request.t = Some(scheme.colluders().max(floor.unwrap_or(1)));
+        let opened_with = if let Choice::Planned(own) = &now.job.choice { own.t } else { None };
+        request.t = [Some(scheme.colluders()), floor, opened_with].into_iter().flatten().max();
     }
     request.spare.get_or_insert(scheme.spare());
     request.field.get_or_insert(scheme.field());
     match &job.cluster {
         // K is then the largest that the workers allow, and a dead one must not count.
         Some(cluster) if request.k.is_none() => {
-            let well = cluster.check()?.iter().filter(|checkup| checkup.fault.is_none()).count();
+            let checkups = cluster.check_within(target.patience())?;
+            let well = checkups.iter().filter(|checkup| checkup.fault.is_none()).count();
             if well < cluster.pool().size {
                 request.workers = Some(request.workers.unwrap_or(well).min(well).max(1));
             }
@@ -135,11 +138,20 @@ impl Session {
         }
         let geometry = self.geometry(&target, scheme, size, was_flipped && !turns)?;
 
+        let needed = old.placement.geometry().shares_to_recover();
+        self.check_releases(resident, &now, "fetch", needed)?;
         let direction = if turns { Direction::Transposed } else { Direction::Forward };
         let mut fetcher = self.fetch_as(resident, job, |_| direction)?;
         let source = fetcher.numbers().clone();
         let field = geometry.field();
         let numbers = source.in_field(field)?;
+        let demands = old.options(options);
+        let a_times_x = geometry.as_stored(Direction::Forward);
+        // A plain repair is never refused for a demand that the matrix has already.
+        if options.digits.is_some() || field.bits() < source.field().bits() {
+            numbers.check_digits(a_times_x, demands.digits)?;
+        }
+        let too_tight = numbers.tolerance_warning(a_times_x, options.tolerance, demands);
         let mut tally = numbers.column_tally();
         let mut read = |rows: std::ops::Range<usize>, out: &mut [u64]| {
             if field == source.field() {
@@ -158,7 +170,7 @@ impl Session {
             self.keep_sharing(resident, editor, &target, &geometry, &mut read)?;
 
         let numbers = tally.map_or(numbers, |tally| tally.finish());
-        let NumberOptions { tolerance, digits, .. } = old.options(options);
+        let NumberOptions { tolerance, digits, .. } = demands;
         let matrix = PlacedMatrix {
             placement: Placement::new(geometry, numbers, sketches),
             location,
@@ -183,7 +195,11 @@ impl Session {
         let is_named = |it: &FaultyWorker| sent.traffic.faulty.contains(it);
         let unused = fetcher.faulty().iter().filter(|faulty| !is_named(faulty));
         sent.warnings.extend(unused.map(|it| format!("{it}; its old share was not needed")));
-        sent.warnings.extend(self.tidy(resident, editor, &now.job));
+        sent.warnings.extend(too_tight);
+        // The store for the new masks may be the old one, where it has moved to.
+        let has_old_masks = |store: &Store| store.masks(old.location.id()).is_ok();
+        let store = target.store.clone().filter(has_old_masks).or(now.job.store.clone());
+        sent.warnings.extend(self.tidy(resident, editor, &Job { store, ..now.job.clone() }));
         sent.traffic.bytes_down = fetcher.bytes_down();
         sent.seconds = started.elapsed().as_secs_f64();
         Ok(sent)

@@ -260,6 +260,18 @@ impl Resident {
         state.last_matrix.clone()
     }
 
+    /// Fails if its file has been moved or holds another matrix, so that it follows no more changes.
+    pub fn check_file(&self) -> Result<(), Error> {
+        let is_its_file = self.state().follow()?;
+        let lost = self.path().filter(|_| !is_its_file);
+        lost.map_or(Ok(()), |path| Err(PlacedError::HandleReplaced(path).into()))
+    }
+
+    /// Whether its file is as 0.1.0 wrote it. Any change, even one that fails, rewrites such a file.
+    pub(super) fn has_version_1_file(&self) -> bool {
+        self.state().file.as_ref().is_some_and(HandleFile::is_version_1)
+    }
+
     /// The handle's file, if it has one.
     pub(super) fn path(&self) -> Option<PathBuf> {
         self.state().file.as_ref().map(|file| file.path().into())

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use sdmm_runtime::placed::Listing;
+use sdmm_runtime::placed::{Listing, Released};
 use serde_json::Value;
 
 use crate::error::{Error, Result};
@@ -61,6 +61,11 @@ impl Client {
     /// Frees the matrix of this id on the job's cluster, and its masks if the job has a store. It is
     /// for when the handle is lost, and returns how many workers had a share.
     pub fn release_id(&self, job: &Job, id: &str) -> Result<usize> {
+        Ok(self.release_id_reported(job, id)?.shares)
+    }
+
+    /// [`Client::release_id`], with its warnings.
+    pub(crate) fn release_id_reported(&self, job: &Job, id: &str) -> Result<Released> {
         let is_an_id = id.len() == 32 && id.bytes().all(|digit| digit.is_ascii_hexdigit());
         let Some(id) = u128::from_str_radix(id, 16).ok().filter(|_| is_an_id) else {
             return Err(Error::curable("an id is 32 hexadecimal digits", |terms| {
@@ -72,6 +77,6 @@ impl Client {
                 format!("give {}", terms.option("cluster"))
             }));
         };
-        Ok(self.session(&job.session)?.release_id(&job.job, cluster, id.to_be_bytes())?.shares)
+        Ok(self.session(&job.session)?.release_id(&job.job, cluster, id.to_be_bytes())?)
     }
 }

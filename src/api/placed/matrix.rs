@@ -8,7 +8,7 @@ use std::time::Instant;
 use sdmm_phases::audit::JobRecord;
 use sdmm_phases::numbers::Direction;
 use sdmm_phases::numbers::placed::Held;
-use sdmm_runtime::placed::{PlacedStock, Resident, Sent, replacement_warnings};
+use sdmm_runtime::placed::{PlacedStock, Released, Resident, Sent, replacement_warnings};
 use sdmm_storage::handle::Labels;
 use serde_json::Value;
 
@@ -218,7 +218,17 @@ impl Placed {
     ///
     /// If anything may remain, the error names it, and it is safe to call this again.
     pub fn release(&self) -> Result<usize> {
-        Ok(self.session()?.release(&self.resident, &self.job.job)?.shares)
+        Ok(self.release_reported()?.shares)
+    }
+
+    /// [`Placed::release`], with its warnings.
+    pub(crate) fn release_reported(&self) -> Result<Released> {
+        Ok(self.session()?.release(&self.resident, &self.job.job)?)
+    }
+
+    /// Fails if the file that it was opened from has been moved, or holds another matrix now.
+    pub(crate) fn check_handle(&self) -> Result<()> {
+        Ok(self.resident.check_file()?)
     }
 
     /// What the user should know of the placing, or of the options that it was opened with, and then

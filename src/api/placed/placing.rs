@@ -8,10 +8,11 @@ use sdmm_runtime::placed::{Resident, Source};
 use sdmm_storage::handle::{HandleFile, Labels};
 
 use super::matrix::Placed;
+use super::upkeep::done_without;
 use crate::api::cautions::Work;
 use crate::api::reading::{MatrixParts, Orientation};
 use crate::error::Result;
-use crate::{Client, Job, Matrix, ReadOptions, Scheme};
+use crate::{Client, Job, Matrix, ReadOptions};
 
 /// A matrix in memory, as something to place or to append. A vector is one row.
 pub(super) fn source_of(matrix: &Matrix) -> Source {
@@ -115,9 +116,9 @@ impl Client {
         let (resident, mut sent) = session.place(&order, source, job.number_options(), handle)?;
         let scheme = resident.matrix()?.placement.geometry().scheme.clone();
         let cautions = job.cautions(Work::Placing, &scheme);
-        sent.warnings = [notes, sent.traffic.warnings(), cautions, sent.warnings].concat();
-        // The handle has the scheme from now on, and sharing again may change it.
-        let placed = Placed::new(self, job.scheme(Scheme::new()), resident, Some(sent));
+        sent.warnings =
+            [notes, done_without(&sent.traffic.faulty), cautions, sent.warnings].concat();
+        let placed = Placed::new(self, job.after_placing(), resident, Some(sent));
         if let Some(store) = &order.store {
             sdmm_runtime::note_colluders_placed(store, scheme.colluders())
                 .inspect_err(|_| drop(placed.release()))?;

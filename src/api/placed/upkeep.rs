@@ -29,11 +29,17 @@ fn numbers_of(faulty: &[FaultyWorker]) -> Vec<usize> {
     faulty.iter().map(|faulty| faulty.worker).collect()
 }
 
+/// A warning for each worker that failed while shares were being sent or fetched.
+pub(super) fn done_without(faulty: &[FaultyWorker]) -> Vec<String> {
+    faulty.iter().map(|faulty| format!("{faulty}; it was done without")).collect()
+}
+
 /// What [`Placed::check`] found. It displays as `sdmm placed check` prints it.
 pub struct PlacedHealth(Health);
 
 impl PlacedHealth {
-    /// Whether every share that was placed is with its worker, and is right.
+    /// Whether every share of the scheme is with its worker and is right, and any masks are in their
+    /// store.
     pub fn passed(&self) -> bool {
         self.0.verdict().is_ok()
     }
@@ -132,8 +138,7 @@ fn labels_of(fetcher: &Fetcher) -> matrix_files::Labels {
 impl Placed {
     /// Reports on what was done, under the name of its command.
     fn reported(&self, verb: &'static str, mut sent: Sent) -> PlacedReport {
-        let did_without = sent.traffic.faulty.iter().map(|it| format!("{it}; it was done without"));
-        sent.warnings.splice(..0, did_without);
+        sent.warnings.splice(..0, done_without(&sent.traffic.faulty));
         let matrix = self.resident.last_matrix();
         if sent.bundles_destroyed > 0 {
             let has_store = matrix.as_ref().is_some_and(|it| it.location.store.is_some());
@@ -208,11 +213,6 @@ impl Placed {
     /// bands, and may be larger than memory unless it is fetched as its transpose or as `.mtx`.
     pub fn fetch_to(&self, path: impl AsRef<Path>) -> Result<PlacedReport> {
         let path = path.as_ref();
-        if super::is_handle(path) {
-            let cause =
-                format!("{} is a handle, and would be lost; name another file", path.display());
-            return Err(Error::input(cause));
-        }
         matrix_files::check_output(path)?;
         if self.direction == Direction::Transposed {
             let (matrix, report) = self.fetch()?;

@@ -24,10 +24,9 @@ pub(in crate::script) struct CheckedPlace {
 }
 
 impl CheckedPlace {
-    /// The job that later steps on the matrix start from. It asks nothing of the scheme, which
-    /// sharing again may change.
+    /// The job that later steps on the matrix start from.
     pub(super) fn later_job(&self) -> Job {
-        self.job.clone().scheme(Scheme::new())
+        self.job.clone().after_placing()
     }
 }
 

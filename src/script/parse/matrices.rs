@@ -48,7 +48,9 @@ pub(super) fn take(
     let span = value.span();
     let mut transpose = false;
     let source = match value.get_ref() {
-        DeValue::String(path) => Source::File(file.resolve(&**path), ReadOptions::default()),
+        DeValue::String(path) => {
+            Source::File(file.resolve(&**path), ReadOptions::default().worded_for(Wording::Script))
+        }
         DeValue::Array(rows) if !rows.is_empty() => Source::Inline(inline(file, rows)?),
         DeValue::Table(_) => {
             let mut table = file.table(value)?;

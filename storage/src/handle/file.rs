@@ -21,6 +21,7 @@ use std::path::{Path, PathBuf};
 
 use aws_lc_rs::digest::{Context, SHA256, digest};
 use sdmm_algebra::Scratch;
+use sdmm_phases::placed::HANDLE_START;
 use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
@@ -31,7 +32,6 @@ use super::version_1;
 use crate::files::{self, Claim, Lock};
 use crate::store::PlacementId;
 
-const FORMAT: &[u8] = b"sdmm placed matrix, version ";
 const VERSION_1: &[u8] = b"1\n";
 const VERSION_2: &[u8] = b"2\n\0\0";
 const HEAD_BYTES: usize = 96;
@@ -56,7 +56,7 @@ impl Head {
         Self { lineage: [0; 16], generation: 0, end: HEAD_BYTES as u64, digest: [0; 32] };
 
     fn parse(bytes: &[u8]) -> Option<Self> {
-        let rest = bytes.strip_prefix(FORMAT)?.strip_prefix(VERSION_2)?;
+        let rest = bytes.strip_prefix(HANDLE_START)?.strip_prefix(VERSION_2)?;
         let (&lineage, rest) = rest.split_first_chunk()?;
         let (&generation, rest) = rest.split_first_chunk()?;
         let (&end, rest) = rest.split_first_chunk()?;
@@ -66,7 +66,7 @@ impl Head {
 
     fn to_bytes(self) -> RawHead {
         let [generation, end] = [self.generation, self.end].map(u64::to_le_bytes);
-        let parts = [FORMAT, VERSION_2, &self.lineage, &generation, &end, &self.digest];
+        let parts = [HANDLE_START, VERSION_2, &self.lineage, &generation, &end, &self.digest];
         parts.concat().try_into().expect("the parts fill a head")
     }
 
@@ -106,7 +106,7 @@ fn start_of<const BYTES: usize>(path: &Path) -> Option<[u8; BYTES]> {
 
 /// Whether the file at `path` begins as a handle does.
 pub fn is_handle(path: &Path) -> bool {
-    start_of::<{ FORMAT.len() }>(path).is_some_and(|start| start == FORMAT)
+    start_of::<{ HANDLE_START.len() }>(path).is_some_and(|start| start == HANDLE_START)
 }
 
 /// The folder in which a file can take the place of `path`.
@@ -278,6 +278,11 @@ impl HandleFile {
         &self.path
     }
 
+    /// Whether the file is as 0.1.0 wrote it, and so can still be opened by that release.
+    pub fn is_version_1(&self) -> bool {
+        self.head[HANDLE_START.len()..].starts_with(VERSION_1)
+    }
+
     /// Whether the file is still there, and is just as it was.
     pub fn is_up_to_date(&self) -> bool {
         start_of(&self.path) == Some(self.head)
@@ -326,8 +331,8 @@ impl HandleFile {
 
 /// Reads a whole file. Also returns where its first record ends.
 fn parse(bytes: &[u8]) -> Result<(Handle, u64), Flaw> {
-    let (handle, first_record_end) = if bytes[FORMAT.len()..].starts_with(VERSION_1) {
-        (version_1::read(bytes, FORMAT.len() + VERSION_1.len())?, 0)
+    let (handle, first_record_end) = if bytes[HANDLE_START.len()..].starts_with(VERSION_1) {
+        (version_1::read(bytes, HANDLE_START.len() + VERSION_1.len())?, 0)
     } else {
         let head = Head::parse(bytes).ok_or(Flaw::Newer)?;
         let records = Head::BLANK.records_up_to(head, &bytes[HEAD_BYTES..])?;

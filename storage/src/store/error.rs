@@ -20,7 +20,7 @@ pub enum StoreError {
     Damaged { store: PathBuf, id: String, reason: String },
     #[error("the store {} is a copy or was restored from a backup, or is part of a container image or a snapshot, so its bundles may have been spent elsewhere, and a bundle used twice gives the inputs away", .0.display())]
     Copied(PathBuf),
-    #[error("the store {} does not hold the masks of this placed matrix; name the store that it was placed with, or place it again", .0.display())]
+    #[error("the store {} does not hold the masks of this placed matrix", .0.display())]
     NotPlaced(PathBuf),
     #[error(
         "this process was forked from one that had used a store, and the store's database does not survive a fork; start processes with `spawn`, as in multiprocessing.get_context(\"spawn\").Pool()"
@@ -53,6 +53,10 @@ impl Problem for StoreError {
                     terms.command("store purge", &settings)
                 ))
             }
+            Self::NotPlaced(_) => Some(format!(
+                "name the store that it was placed with, or make new shares and masks with `{}`",
+                terms.command("placed reshare", &[])
+            )),
             Self::Phases(error) => error.cure(terms),
             _ => None,
         }

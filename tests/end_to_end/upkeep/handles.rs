@@ -4,8 +4,9 @@ use std::fs;
 
 use sdmm::{Job, Matrix};
 
-use super::site::{PLACE, RELEASE, Site};
+use super::site::{PLACE, RELEASE, Site, warns};
 use crate::support::PRODUCT;
+use crate::workers::eventually;
 
 #[test]
 fn processes_take_turns_at_a_handle_while_another_goes_on_using_it() {
@@ -96,9 +97,45 @@ fn a_stale_copy_says_so_blames_nobody_and_harms_nothing() {
         // On another machine the original is not to be seen, and only the workers can tell.
         fs::rename(site.path("a.placed"), site.path("away")).unwrap();
         status_far_away.into_iter().for_each(all_fail);
+        match status_far_away {
+            Some(2) => drop(site.fails("release old.placed", 2, "nothing was released")),
+            Some(_) => assert!(warns(&site.ok("release old.placed"), "a copy of the handle")),
+            None => {}
+        }
         fs::rename(site.path("away"), site.path("a.placed")).unwrap();
     }
     assert_eq!(site.product("").0, format!("43,50\n{PRODUCT}"));
     assert_eq!(site.ok(RELEASE)["released"], 4);
     site.assert_empty();
+}
+
+#[test]
+fn no_output_replaces_a_handle() {
+    let site = Site::new(3);
+    site.ok("place a.csv -o h.csv --cluster cluster.toml -T 1");
+    let handle = fs::read(site.path("h.csv")).unwrap();
+    for command in [
+        "plan -K 2 -L 2",
+        "audit -K 2 -L 2",
+        "multiply a.csv b.csv",
+        "multiply h.csv b.csv",
+        "placed fetch h.csv",
+    ] {
+        site.fails(&format!("{command} -o h.csv"), 2, "is a handle, and would be lost");
+    }
+    assert_eq!(fs::read(site.path("h.csv")).unwrap(), handle);
+}
+
+#[test]
+fn a_refill_stops_when_its_handle_holds_another_matrix() {
+    let site = Site::new(2);
+    site.ok(&format!("{PLACE} -T 1 --store s"));
+    let mut refill = site.command("precompute --store s --placed a.placed --columns 2 --refill");
+    let mut refill = refill.spawn().unwrap();
+    eventually(|| site.command(super::BY_PLACED).output().unwrap().status.success());
+    site.ok(&format!("{PLACE} -T 1 --store s"));
+    eventually(|| refill.try_wait().unwrap().is_some());
+    let output = refill.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("holds another matrix"));
 }

@@ -1,6 +1,8 @@
 //! A release succeeds only when nothing remains, and nothing is left that cannot be released.
 
 use std::fs;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
 
 use serde_json::json;
 
@@ -118,4 +120,42 @@ fn plaintext_workers_list_nothing_and_say_why() {
     let workers = plain_workers(&folder, 1);
     list_all(&folder, &workers);
     folder.fails("placed list --cluster cluster.toml", 2, "cannot tell users apart");
+}
+
+#[test]
+fn a_release_by_id_says_what_it_did_not_find() {
+    let site = Site::new(4);
+    site.list(0..2);
+    let id = site.ok(&format!("{PLACE} -T 1 --store s"))["id"].clone();
+    let release = format!("release --cluster cluster.toml --id {}", id.as_str().unwrap());
+    assert!(warns(&site.ok(&format!("{release} --store typo")), "had no masks"));
+    site.list(2..4);
+    assert!(warns(&site.ok(&format!("{release} --store s")), "no worker of this cluster"));
+    site.list(0..2);
+    site.assert_empty();
+}
+
+#[test]
+fn a_plaintext_release_gives_the_id_of_shares_that_it_did_not_find() {
+    let folder = Folder::new();
+    let mut workers = plain_workers(&folder, 3);
+    list_all(&folder, &workers);
+    let id = folder.ok(&format!("{PLACE} -T 1"))["id"].clone();
+    workers[1].restart(&folder, "--insecure-plaintext");
+    let report = folder.ok(RELEASE);
+    assert!(warns(&report, "1 of its 3 shares") && warns(&report, id.as_str().unwrap()));
+}
+
+#[test]
+fn a_script_that_is_told_to_stop_releases_what_it_placed() {
+    let site = Site::new(3);
+    let product = "[[steps]]\ndo = 'multiply'\na = { placed = 'a' }\nb = 'b.csv'\n".repeat(3000);
+    let place = "version = 1\nscheme = { T = 1 }\n[[steps]]\ndo = 'place'\nname = 'a'\na = 'a.csv'";
+    site.write("long.toml", format!("{place}\n{product}"));
+    let mut script = site.command("run long.toml --cluster cluster.toml");
+    let mut script = script.stdout(Stdio::null()).spawn().unwrap();
+    eventually(|| !site.share_files().is_empty());
+    Command::new("kill").arg(script.id().to_string()).status().unwrap();
+    assert_eq!(script.wait().unwrap().signal(), Some(15));
+    site.assert_empty();
 }

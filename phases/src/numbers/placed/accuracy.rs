@@ -213,6 +213,11 @@ impl Budget {
         self.summary(direction).worst.times(&operand, terms)
     }
 
+    /// Whether every operand with no entry above 1 in magnitude meets the options' tolerance.
+    pub fn has_tolerance(&self, direction: Direction, options: &NumberOptions) -> bool {
+        !self.verdict(direction, options).misses_tolerance
+    }
+
     /// How well the options are met in this direction.
     fn verdict(&self, direction: Direction, options: &NumberOptions) -> Verdict {
         let unsplit = self.unsplit(direction);
@@ -296,13 +301,13 @@ impl Survey {
             let budget = self.budget(room(&modulus(bytes)), FieldRole::Narrowest);
             budget.filter(|budget| self.suits(budget, FieldRole::Narrowest))
         };
-        // No number of limbs makes up for the matrix's own rounding. That is worth one more byte.
+        // No number of limbs makes up for the matrix's own rounding. That is worth more bytes.
         let leaves_digits = |budget: Budget| {
             let own_digits = digits_of(budget.worst_error(self.a_times_x.reversed(), None));
             self.options.digits.is_none_or(|digits| own_digits >= digits)
         };
         let least = (1..=8).find(|&bytes| budget(bytes).is_some())?;
-        let better = (least..=least + 1).find(|&bytes| budget(bytes).is_some_and(leaves_digits));
+        let better = (least..=8).find(|&bytes| budget(bytes).is_some_and(leaves_digits));
         Some(modulus(better.unwrap_or(least)))
     }
 
@@ -420,6 +425,36 @@ impl Survey {
 }
 
 impl PlacedNumbers {
+    /// Refuses digits that products in this direction cannot be sure of, as the matrix is held.
+    pub fn check_digits(
+        &self,
+        direction: Direction,
+        digits: Option<u32>,
+    ) -> Result<(), NumberError> {
+        let budget = self.budget();
+        let is_missed = |digits| budget.sure_split(direction, digits).is_none();
+        if self.held == Held::Decimals && digits.is_some_and(is_missed) {
+            return Err(NumberError::HeldTooCoarsely { digits: budget.sure_digits(direction) });
+        }
+        Ok(())
+    }
+
+    /// A warning if a new `tolerance` will refuse products in this direction with operands of an
+    /// ordinary size. `options` are all that hold for every product.
+    pub fn tolerance_warning(
+        &self,
+        direction: Direction,
+        tolerance: Option<f64>,
+        options: NumberOptions,
+    ) -> Option<String> {
+        let is_new = self.held == Held::Decimals && tolerance.is_some();
+        (is_new && !self.budget().has_tolerance(direction, &options)).then(|| {
+            "the matrix is held too coarsely for the tolerance, so a product whose operand has \
+             entries near 1 may be refused"
+                .into()
+        })
+    }
+
     /// The budget of all stored rows. It ignores deletions, of which workers must learn nothing.
     pub(super) fn budget(&self) -> Budget {
         self.budget_for(self.sizes.outline())

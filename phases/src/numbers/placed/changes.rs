@@ -50,7 +50,7 @@ impl fmt::Display for DigitsLost {
 impl PlacedNumbers {
     /// Appends the rows that a [`Self::surveyor`] of this matrix measured, which can then be
     /// embedded. `options` are those that hold for every product. Nothing changes if the field has
-    /// no room for the rows, or if they would cost products the digits that the options demand.
+    /// no room for the rows, or if they would cost products the accuracy that the options demand.
     pub fn grow(
         &mut self,
         survey: &Survey,
@@ -79,10 +79,14 @@ impl PlacedNumbers {
         Ok(if self.held == Held::Decimals { self.digits_lost(&new.rows) } else { None })
     }
 
-    /// Refuses a budget, after an append, that holds too little or that breaks a promise of digits.
+    /// Refuses a budget, after an append, that holds too little or that breaks a promise of accuracy.
     fn check_decimals(&self, grown: &Budget, options: NumberOptions) -> Result<(), NumberError> {
         if grown.largest_entry() > grown.room {
             return Err(Shortfall::Decimals { field: self.field, wider: Field::bn254() }.into());
+        }
+        let has_tolerance = |budget: &Budget| budget.has_tolerance(Direction::Forward, &options);
+        if has_tolerance(&self.budget()) && !has_tolerance(grown) {
+            return Err(NumberError::AppendCostsTolerance);
         }
         let Some(digits) = options.digits else { return Ok(()) };
         let is_sure = |budget: &Budget| budget.sure_split(Direction::Forward, digits).is_some();

@@ -70,8 +70,8 @@ async fn examine(connection: &Connection) -> Result<Reply, Status> {
     Ok(Reply { round_trip, description: description.map(clean) })
 }
 
-async fn visit(route: Route) -> Result<Reply, WorkerFault> {
-    let visit = tokio::time::timeout(PATIENCE, route.request(None, "say how it is", examine));
+async fn visit(route: Route, patience: Duration) -> Result<Reply, WorkerFault> {
+    let visit = tokio::time::timeout(patience, route.request(None, "say how it is", examine));
     let (reply, _) = visit.await.map_err(|_| WorkerFault::new("did not answer in time"))??;
     Ok(reply)
 }
@@ -79,10 +79,16 @@ async fn visit(route: Route) -> Result<Reply, WorkerFault> {
 impl Cluster {
     /// Returns a checkup for each worker, in order.
     pub fn check(&self) -> Result<Vec<Checkup>, Error> {
+        self.check_within(PATIENCE)
+    }
+
+    /// [`Self::check`], with this long for each worker to answer.
+    pub(crate) fn check_within(&self, patience: Duration) -> Result<Vec<Checkup>, Error> {
         let cluster = self.clone();
         let visit_all = async move || {
             let routes = (0..cluster.pool().size).map(|worker| Route::new(&cluster, worker));
-            Ok(stream::iter(routes).map(visit).buffered(AT_ONCE).collect().await)
+            let visits = stream::iter(routes).map(|route| visit(route, patience));
+            Ok(visits.buffered(AT_ONCE).collect().await)
         };
         let replies: Vec<_> = Host::start()?.call("User", None, visit_all)?;
         let mut instances = HashMap::new();
