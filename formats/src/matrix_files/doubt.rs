@@ -17,6 +17,8 @@ pub enum Doubt {
     TakenAsHeaderLevel { line: usize, header_rows: usize },
     /// A quote was read as an ordinary character, though it could open a cell of several lines.
     StrayQuote { line: usize },
+    /// A quote was read as opening a cell of several lines, though those could be whole rows.
+    JoinedRows { line: usize },
 }
 
 impl Doubt {
@@ -43,9 +45,15 @@ impl Doubt {
                 rows(header_rows - 1)
             ),
             Self::StrayQuote { line } => format!(
-                "read the quote on line {line} as an ordinary character, since that line is a \
-                 whole row; pass {} if it opens a cell of several lines",
+                "warning: read the quote on line {line} as an ordinary character, since that line \
+                 is a whole row; pass {} if it opens a cell of several lines",
                 terms.setting("quotes", &"yes")
+            ),
+            Self::JoinedRows { line } => format!(
+                "warning: read the quote on line {line} as opening a cell of several lines, but \
+                 those may be rows; pass {} if it opens one, or {} if it is an ordinary character",
+                terms.setting("quotes", &"yes"),
+                terms.setting("quotes", &"no")
             ),
         }
     }

@@ -95,7 +95,6 @@ fn another_second_row_draws_a_warning_whose_flag_settles_it() {
 fn a_stray_quote_swallows_no_row() {
     for text in [
         "a 1 / \"b 2 / c 3 / d\" 4 / e 5",
-        "a,1 / \"b,2 / c\",3 / d,4 / e,5",
         "a 1 / \" 2 / c 3 / \" 4 / e 5",
         "a\t1 / \"b\t2 / c\t3 / d\t4 / e\t5",
         "a 1 / \"b 2 / c 3 / \"d 4 / e 5",
@@ -106,7 +105,7 @@ fn a_stray_quote_swallows_no_row() {
     }
     let selection = sdmm_formats::matrix_files::Selection::Only(vec!["n".into()]);
     let options = ReadOptions { selection, ..Default::default() };
-    let titles = read_with(lines("n,title / 1,\"Up / 2,Big 12\" / 3,It"), &options).unwrap();
+    let titles = read_with(lines("n,title / 1,\"Up / 2,Big / 3,It"), &options).unwrap();
     assert_eq!(titles.matrix, signed(3, &[1, 2, 3]));
 
     let two_lines = read_with(lines("n,title / 1,\"Up, / and away\" / 3,It"), &options).unwrap();
@@ -116,6 +115,31 @@ fn a_stray_quote_swallows_no_row() {
     assert_eq!(read_with(&flats, &quotes(Presence::Yes)).unwrap().matrix, signed(2, &[1, 3]));
     let literal = read_with(&flats, &quotes(Presence::No)).unwrap();
     assert_eq!((literal.matrix, literal.doubts), (signed(3, &[1, 2, 3]), vec![]));
+}
+
+#[test]
+fn valid_quotes_around_what_could_be_rows_are_believed_with_a_warning() {
+    let quotes = |quotes| ReadOptions { quotes, ..Default::default() };
+    for text in [
+        "addr,n / \"Main St, 12 / Berlin\",3 / b,4",
+        "\"addr\",\"n\" / \"Main St, 12 / Berlin\",3 / \"b\",4",
+        "addr;n / \"Main St; 12 / Floor; 2 / Berlin\";3 / b;4",
+        "addr\tn / \"Main St\t12 / Berlin\"\t3 / b\t4",
+        "addr n / \"Flat 12 / Berlin\" 3 / b 4",
+        "\"n\" / \"Flat 12 / Floor 2 / Berlin\" 3 / \"b\" 4",
+    ] {
+        for text in [lines(text), text.replace(" / ", "\r\n")] {
+            let file = accepted(&text);
+            assert_eq!(file.matrix, signed(2, &[3, 4]), "{text:?}");
+            assert_eq!(file.doubts, [Doubt::JoinedRows { line: 2 }], "{text:?}");
+            let settled = read_with(&text, &quotes(Presence::Yes)).unwrap();
+            assert_eq!((settled.matrix, settled.doubts), (file.matrix, vec![]), "{text:?}");
+        }
+    }
+    let words = lines("a,1 / \"b,2 / c,3 / d\",4 / e,5");
+    assert_eq!(accepted(&words).doubts, [Doubt::JoinedRows { line: 2 }]);
+    let file = read_with(&words, &quotes(Presence::No)).unwrap();
+    assert_eq!((file.matrix, file.doubts), (signed(5, &[1, 2, 3, 4, 5]), vec![]));
 }
 
 #[test]

@@ -75,7 +75,8 @@ pub(super) fn read(
     }
     let rows = (layout.label_column != LabelColumn::Absent).then_some(row_labels);
     let stray_quote = cursor.first_stray_quote.map(|line| Doubt::StrayQuote { line });
-    let doubts = layout.doubt.into_iter().chain(stray_quote).collect();
+    let joined_rows = cursor.first_doubtful_quote.map(|line| Doubt::JoinedRows { line });
+    let doubts = [layout.doubt, stray_quote, joined_rows].into_iter().flatten().collect();
     Ok(MatrixFile { labels: Labels { rows, cols: layout.header }, notes, doubts, ..matrix.into() })
 }
 

@@ -3,9 +3,10 @@
 //! A CSV crate would not do: cells may be padded outside their quotes or separated by runs of
 //! blanks, and numbers are parsed where they lie rather than found first and copied.
 
-use memchr::{memchr, memchr2, memrchr2};
+use memchr::{memchr, memchr2};
 
-use crate::matrix_files::cell::{Kind, is_spreadsheet_error, trim};
+use super::quote::{OpenQuote, Quote};
+use crate::matrix_files::cell::{is_spreadsheet_error, trim};
 use crate::matrix_files::error::{Fault, Located, Place};
 use crate::matrix_files::options::Presence;
 
@@ -48,6 +49,8 @@ pub(super) struct Cursor<'a> {
     pub(super) quotes: Presence,
     /// The line of the first stray quote that has been passed.
     pub(super) first_stray_quote: Option<usize>,
+    /// The line of the first quote that has been passed and that joins what could be whole rows.
+    pub(super) first_doubtful_quote: Option<usize>,
 }
 
 impl<'a> Cursor<'a> {
@@ -60,6 +63,7 @@ impl<'a> Cursor<'a> {
             row_continues: false,
             quotes: Presence::Auto,
             first_stray_quote: None,
+            first_doubtful_quote: None,
         }
     }
 
@@ -166,9 +170,17 @@ impl<'a> Cursor<'a> {
         let inside = &self.text[self.offset + 1..];
         let length = closing_quote(inside.as_bytes());
         let line_ends = length.map(|length| count_line_ends(&inside.as_bytes()[..length]));
-        if line_ends != Some(0) && self.quotes == Presence::Auto && self.is_at_stray_quote(length) {
-            self.first_stray_quote.get_or_insert(self.line);
-            return Ok(None);
+        if line_ends != Some(0) && self.quotes == Presence::Auto {
+            match self.judge_quote(length) {
+                Quote::Opening => {}
+                Quote::Doubtful => {
+                    self.first_doubtful_quote.get_or_insert(self.line);
+                }
+                Quote::Stray => {
+                    self.first_stray_quote.get_or_insert(self.line);
+                    return Ok(None);
+                }
+            }
         }
         let length = length.ok_or_else(|| Fault::OpenQuote.at(Place::Line(self.line)))?;
         if !self.end_cell(length + 2) {
@@ -178,33 +190,18 @@ impl<'a> Cursor<'a> {
         Ok(Some(Cell { text: &inside[..length], quoted: true }))
     }
 
-    /// Whether the quote here, which does not close on its line, is just a character in a word.
-    /// That shows when its line is a whole row as it stands, with numbers in the same columns as
-    /// the line where the quote would close, after `length` bytes. If it would close no cell,
-    /// either line beside its own will do.
-    fn is_at_stray_quote(&self, length: Option<usize>) -> bool {
-        let bytes = self.text.as_bytes();
-        let line_start = |end: usize| memrchr2(b'\n', b'\r', &bytes[..end]).map_or(0, |at| at + 1);
-        let numbers_at = |offset: usize| {
-            let cells = Self { offset, quotes: Presence::No, ..*self }.row().unwrap_or_default();
-            cells.iter().map(|cell| Kind::of(cell.text) == Kind::Number).collect::<Vec<_>>()
+    /// How to read the quote here, which does not close on its line. The next quote, if there is
+    /// one, comes after `length` bytes.
+    fn judge_quote(&self, length: Option<usize>) -> Quote {
+        let mut ahead = *self;
+        let quote = OpenQuote {
+            text: self.text,
+            delimiter: self.delimiter,
+            offset: self.offset,
+            closing: length.map(|length| self.offset + 1 + length),
+            closes_a_cell: length.is_some_and(|length| ahead.end_cell(length + 2)),
         };
-        let start = line_start(self.offset);
-        let numbers = numbers_at(start);
-        if !numbers.contains(&true) {
-            return false;
-        }
-        let is_alike = |offset| numbers_at(offset) == numbers;
-        if let Some(length) = length
-            && is_alike(line_start(self.offset + 1 + length))
-        {
-            return true;
-        }
-        let mut next = *self;
-        next.skip_line();
-        let before = self.text[..start].trim_end_matches(['\n', '\r']).len();
-        let closes_a_cell = length.is_some_and(|length| { *self }.end_cell(length + 2));
-        !closes_a_cell && (is_alike(next.offset) || start > 0 && is_alike(line_start(before)))
+        quote.judge()
     }
 
     /// The cells up to the next line end.

@@ -10,6 +10,7 @@ mod label;
 mod layout;
 mod names;
 mod number_header;
+mod quote;
 mod reader;
 mod sample;
 mod top;
