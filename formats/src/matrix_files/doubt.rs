@@ -11,6 +11,10 @@ use super::options::option_for;
 pub enum Doubt {
     /// The first row was read as data, and looks like a header made of numbers.
     NumberHeader { line: usize },
+    /// The first two rows were read as data, and look like a header made of numbers.
+    TwoNumberHeaders { line: usize },
+    /// The first column was read as data, and the header on `line` suggests that it holds labels.
+    NumberLabels { line: usize, column: usize },
     /// The first row of data looks like the last row of a header of `header_rows` rows.
     HeaderLevel { line: usize, header_rows: usize },
     /// A row of numbers was read as the last row of a header of `header_rows` rows.
@@ -34,6 +38,19 @@ impl Doubt {
                 own("header", "yes"),
                 own("header", "no")
             ),
+            Self::TwoNumberHeaders { line } => format!(
+                "warning: read line {line} and the next row as data, but they may be a header made \
+                 of numbers; pass {} if both are, {} if only the first is, or {} if neither",
+                rows(2),
+                rows(1),
+                own("header", "no")
+            ),
+            Self::NumberLabels { line, column } => format!(
+                "warning: read column {column} as data, but it may hold labels, since it alone has \
+                 a word for its name on line {line}; pass {} if it does, or {} if not",
+                own("labels", "yes"),
+                own("labels", "no")
+            ),
             Self::HeaderLevel { line, header_rows } => format!(
                 "warning: read line {line} as data, but it may be another row of the header; pass \
                  {} if it is one, or {} if not",
@@ -41,7 +58,9 @@ impl Doubt {
                 rows(header_rows - 1)
             ),
             Self::TakenAsHeaderLevel { line, header_rows } => format!(
-                "took line {line} as another row of the header; pass {} if it is data",
+                "warning: took line {line} as another row of the header, but it may be data; pass \
+                 {} if it is a header's row, or {} if it is data",
+                rows(header_rows),
                 rows(header_rows - 1)
             ),
             Self::StrayQuote { line } => format!(

@@ -91,6 +91,9 @@ pub(super) enum Fault {
     /// this `value`.
     #[error("{cause}")]
     Unless { cause: Box<Fault>, option: &'static str, value: String, condition: &'static str },
+    /// A fault in a table's first cell, which may be above labels, in a header, or both.
+    #[error("{0}")]
+    InCorner(Box<Fault>),
     #[error("the first column mixes text and numbers")]
     MixedLabels,
     #[error(
@@ -119,6 +122,11 @@ pub(super) enum Fault {
     AmbiguousCorner,
     #[error("ambiguous: this row may be a header made of numbers, or data")]
     AmbiguousHeader,
+    #[error(
+        "ambiguous: this row has no values, so it may name the index below a header of \
+         {header_rows} rows, as pandas writes, or be data with empty cells"
+    )]
+    AmbiguousEmptyRow { header_rows: usize },
     #[error("ambiguous: the first column has no name, so it may be an index or data")]
     AmbiguousIndex,
     #[error("ambiguous: the {0} may be a decimal mark or a thousands separator")]
@@ -285,6 +293,12 @@ impl Fault {
                 let first = cause.cure(terms, side).map_or(String::new(), |cure| cure + "; ");
                 format!("{first}or pass {} if {condition}", terms.setting(&own(option), value))
             }
+            Self::InCorner(_) => format!(
+                "or pass {} {} if this row is the header and this column holds labels, with `no` \
+                 for either that is not so",
+                yes("header"),
+                yes("labels")
+            ),
             Self::MixedLabels => {
                 format!("correct it, or pass {} if it holds labels", yes("labels"))
             }
@@ -337,6 +351,10 @@ impl Fault {
                 format!("pass {} {}, or fill in the cell", yes("header"), yes("labels"))
             }
             Self::AmbiguousHeader => either("header"),
+            Self::AmbiguousEmptyRow { header_rows } => format!(
+                "pass {} if the rows above it are the header, or else remove it",
+                terms.setting(&own("header_rows"), header_rows)
+            ),
             Self::AmbiguousIndex => either("labels"),
             Self::AmbiguousMark(_) => {
                 format!("pass {point} or {comma} to say which is the decimal mark")

@@ -9,6 +9,7 @@ mod npy;
 mod numbers;
 mod octave;
 mod output;
+mod plain_data;
 mod replacing;
 mod support;
 mod tables;

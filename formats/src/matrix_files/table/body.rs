@@ -76,7 +76,7 @@ pub(super) fn read(
     let rows = (layout.label_column != LabelColumn::Absent).then_some(row_labels);
     let stray_quote = cursor.first_stray_quote.map(|line| Doubt::StrayQuote { line });
     let joined_rows = cursor.first_doubtful_quote.map(|line| Doubt::JoinedRows { line });
-    let doubts = [layout.doubt, stray_quote, joined_rows].into_iter().flatten().collect();
+    let doubts = layout.doubts.into_iter().chain(stray_quote).chain(joined_rows).collect();
     Ok(MatrixFile { labels: Labels { rows, cols: layout.header }, notes, doubts, ..matrix.into() })
 }
 
@@ -257,11 +257,14 @@ impl Body<'_> {
         if matches!(fault, Fault::OtherDecimalMark | Fault::ListCell) {
             return fault;
         }
-        if column == self.layout.margin + 1 && self.layout.columns.len() > 1 {
-            fault = unless_labels(fault);
-        }
         let may_be_header = self.options.header == Presence::Auto
             && (self.layout.header.is_none() || self.layout.cells == 1);
+        if column == self.layout.margin + 1 && self.layout.columns.len() > 1 {
+            if may_be_header && line == self.layout.first_line {
+                return Fault::InCorner(Box::new(fault));
+            }
+            fault = unless_labels(fault);
+        }
         match self.layout.longer_header {
             _ if line != self.layout.first_line => fault,
             _ if may_be_header => fault.unless("header", "yes", "this row is the header"),

@@ -75,7 +75,14 @@ pub(super) fn refusal(
     }
     let names = columns.iter().map(name).collect();
     let place = Place::Cell { line: row.line, column: number(columns[0]) };
-    Fault::ColumnsOfWords { names, selection: selection.clone() }.at(place)
+    let mut selection = selection.clone();
+    if let Selection::Without(dropped) = &mut selection {
+        // Such a number was meant for one of these columns, but a header has it as another's name.
+        dropped.retain(|name| {
+            !columns.iter().any(|&column| name.trim().parse() == Ok(number(column)))
+        });
+    }
+    Fault::ColumnsOfWords { names, selection }.at(place)
 }
 
 /// Refuses rows such as `1 3:0.5 7:2`, whose pairs would pass for columns of times, to be left out.

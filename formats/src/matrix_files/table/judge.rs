@@ -4,8 +4,8 @@
 
 use super::cursor::{BLANKS, Cell};
 use super::names::{ShortRow, counts_from, counts_up, have_quoted_labels, integers};
-use super::number_header::YEARS;
 use super::sample::Row;
+use super::top_row::YEARS;
 use super::{columns, label};
 use crate::matrix_files::cell::Kind;
 use crate::matrix_files::error::{Fault, Located, Place};
@@ -47,7 +47,15 @@ impl Judge<'_> {
             }
 
             (Presence::Yes, None) if data.is_empty() => Err(Fault::NoNumbers.into()),
-            (Presence::Yes, None) => Ok((Some(text_rows), text_rows + 1)),
+            (Presence::Yes, None) => {
+                let is_extra = |row: &&Row<'_>| {
+                    row.count(Kind::is_value) == 0
+                        && row.width() == self.width
+                        && is_units(row, labelled)
+                };
+                let extra = data[1..].iter().take_while(is_extra);
+                Ok((Some(text_rows), text_rows + 1 + extra.count()))
+            }
             // A lone name that starts like a number may be a mistyped one.
             (Presence::Auto, Some(index))
                 if self.width == 1 && is_mistyped(&rows[index].cells[0]) =>

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::columns;
 use super::cursor::{Cursor, LineKind};
 use super::judge::{Judge, LabelColumn};
-use super::names::{mark_quoted_header, remove_index_name};
+use super::names::{mark_dashes_as_units, mark_quoted_header, remove_index_name};
 use super::sample::{Row, first_rows};
 use super::top::Top;
 use crate::matrix_files::cell::{Kind, is_list};
@@ -31,7 +31,7 @@ pub(super) struct TableLayout {
     /// The `header_rows` to suggest if the first row of data cannot be read. It is set only where
     /// the header's names look as if they went on in that row.
     pub(super) longer_header: Option<usize>,
-    pub(super) doubt: Option<Doubt>,
+    pub(super) doubts: Vec<Doubt>,
 }
 
 /// Judges the layout from the first rows, and adds what will be skipped to `notes`.
@@ -45,6 +45,7 @@ pub(super) fn detect(
     if options.header != Presence::No {
         mark_quoted_header(&mut rows, start.delimiter);
         remove_index_name(&mut rows, start.delimiter);
+        mark_dashes_as_units(&mut rows);
     }
     let margin = remove_margin(&mut rows);
     let selection = &options.selection;
@@ -64,10 +65,14 @@ pub(super) fn detect(
         names.get((column + names.len()).checked_sub(width)?).cloned()
     };
     let mut kept = selection.kept(all_names.as_deref(), margin, width)?;
+    let judged_labels = match options.labels {
+        Presence::Auto if top.has_named_index => Ok(LabelColumn::Certain),
+        _ => judge.label_column(header, data),
+    };
     let label_column = if kept.contains(&0) {
-        judge.label_column(header, data)?
+        judged_labels?
     } else {
-        match judge.label_column(header, data) {
+        match judged_labels {
             Ok(LabelColumn::Words | LabelColumn::Certain) if selection.keeps_labels(&kept, 0) => {
                 LabelColumn::Certain
             }
@@ -81,6 +86,10 @@ pub(super) fn detect(
     let holds_words = |&column: &usize| words[column] && columns::mostly(data, column, Kind::Word);
     let of_words: Vec<_> = kept.iter().copied().filter(holds_words).collect();
     if !of_words.is_empty() {
+        // The header decides what the columns are called, so it is settled before they are named.
+        if let Some(Doubt::NumberHeader { line }) = top.doubt {
+            return Err(Fault::AmbiguousHeader.at(Place::Line(line)));
+        }
         return Err(columns::refusal(&of_words, name_of, data, margin, selection));
     }
     if header.is_none() && options.header == Presence::Auto && *selection != Selection::All {
@@ -91,6 +100,10 @@ pub(super) fn detect(
         names.ok_or_else(|| judge.ragged(header))
     });
     let names = names.transpose()?;
+    let mut doubts = Vec::from_iter(top.doubt);
+    if options.labels == Presence::Auto && kept.contains(&0) && !selection.lists_kept() {
+        doubts.extend(top.doubt_of_first_column(&rows, margin));
+    }
 
     if margin > 0 {
         notes.push(format!("skipped {margin} empty column(s) on the left"));
@@ -108,7 +121,7 @@ pub(super) fn detect(
         model_line,
         header: names,
         longer_header: top.longer_header,
-        doubt: top.doubt,
+        doubts,
     })
 }
 

@@ -5,6 +5,8 @@ mod columns;
 mod cursor;
 mod decimal;
 mod delimiter;
+mod header_level;
+mod heading;
 mod judge;
 mod label;
 mod layout;
@@ -14,6 +16,7 @@ mod quote;
 mod reader;
 mod sample;
 mod top;
+mod top_row;
 mod writer;
 
 pub(super) use reader::read;

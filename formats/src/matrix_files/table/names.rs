@@ -29,6 +29,25 @@ pub(super) fn mark_quoted_header(rows: &mut [Row<'_>], delimiter: u8) {
     }
 }
 
+/// Makes words of the dashes in a row of units, where they stand for no unit. Dashes also mark
+/// missing values, so the row must have a word above a number, or lack the label that the next has.
+pub(super) fn mark_dashes_as_units(rows: &mut [Row<'_>]) {
+    let is_dash = |cell: &Cell<'_>| matches!(cell.trimmed(), "-" | "--" | "–" | "—");
+    let has_dash = |row: &Row<'_>| row.cells.iter().any(is_dash);
+    let Some(index) = rows.iter().position(has_dash) else { return };
+    let ([titles @ .., header], [row, next, ..]) = rows.split_at_mut(index) else { return };
+    let dashes = row.cells.iter().filter(|cell| is_dash(cell)).count();
+    let is_text = row.count(Kind::is_value) == dashes
+        && titles.iter().all(|title| title.count(Kind::is_value) == 0);
+    let mut pairs = row.kinds.iter().zip(&next.kinds);
+    let has_unit = pairs.any(|(&kind, &below)| kind == Kind::Word && below == Kind::Number);
+    let has_labels = next.kinds[0] == Kind::Word || header.kinds[0] == Kind::Empty;
+    let lacks_label = has_labels && row.kinds[0] == Kind::Empty;
+    if is_text && (has_unit || lacks_label) {
+        row.kinds.iter_mut().filter(|kind| kind.is_value()).for_each(|kind| *kind = Kind::Word);
+    }
+}
+
 /// Removes the line on which pandas prints the name of the index, below an indented header.
 pub(super) fn remove_index_name(rows: &mut Vec<Row<'_>>, delimiter: u8) {
     if let [header, name, first, ..] = &rows[..]

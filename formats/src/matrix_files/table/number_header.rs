@@ -1,293 +1,210 @@
-//! Rows of numbers that may be names: a pivot table's header, the column numbers that pandas saves,
-//! or a header's second row.
+//! First rows of numbers that may be names: a pivot table's header, or the column numbers that
+//! pandas saves.
 //!
-//! Any such row could be data, so the evidence here mostly leads to a warning. It has to be
-//! unlikely in plain data, whether that is measured, random or counted up.
+//! Any such row could be data, so the evidence here leads to a warning. It has to be unlikely in
+//! plain data, whether that is measured, random or counted up.
 
 use std::collections::HashSet;
-use std::ops::RangeInclusive;
 
 use super::cursor::BLANKS;
+use super::heading::{is_heading_of, is_no_category, is_summary};
 use super::sample::Row;
-use crate::matrix_files::cell::{Kind, respell};
+use super::top_row::{
+    TopRow, are_distinct, are_years, choices_among, is_evenly_spaced, is_monotonic,
+};
+use crate::matrix_files::cell::Kind;
 
-pub(super) const YEARS: RangeInclusive<i64> = 1900..=2100;
-/// A first row that counts from 0 is a coincidence if random integers would do so this often.
+/// A first row that counts up is a coincidence if random integers would do so this often.
 const LIKELY_ENOUGH: f64 = 1e-4;
-/// Words that name a column of labels far more often than they are a label.
-const HEADINGS: [&str; 40] = [
-    "account",
-    "category",
-    "city",
-    "class",
-    "client",
-    "company",
-    "country",
-    "customer",
-    "date",
-    "day",
-    "doc",
-    "document",
-    "feature",
-    "gene",
-    "group",
-    "id",
-    "index",
-    "item",
-    "key",
-    "label",
-    "month",
-    "movie",
-    "name",
-    "patient",
-    "person",
-    "product",
-    "region",
-    "row",
-    "sample",
-    "shop",
-    "site",
-    "species",
-    "state",
-    "store",
-    "student",
-    "subject",
-    "time",
-    "user",
-    "wavelength",
-    "year",
-];
+/// The same, for a row that shows another sign of being a header.
+const LIKELY_WITH_A_SIGN: f64 = 1e-3;
+/// The same, for a row above labels that are in order, as a pivot table's are.
+const LIKELY_IN_A_PIVOT: f64 = 5e-3;
+/// The years in a header are at most this far apart, on average.
+const LONGEST_STEP_IN_YEARS: f64 = 10.0;
 
-/// Whether the first row of a table that has no header of words looks like one made of numbers.
-pub(super) fn may_be_header(data: &[Row<'_>], has_labels: bool, delimiter: u8) -> bool {
-    let Some(top) = TopRow::of(data, has_labels) else { return false };
-    top.are_distinct()
-        && (top.numbers_columns()
-            || top.is_axis()
-            || has_labels && top.has_heading(data, delimiter))
-}
-
-/// What the first row of numbers below a header of words is.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum RowBelowHeader {
-    Data,
-    /// It is read as data, with a warning.
-    Doubtful,
-    /// Years below names that each span several columns.
-    Header,
-}
-
-impl RowBelowHeader {
-    pub(super) fn of(header: &Row<'_>, data: &[Row<'_>], has_labels: bool) -> Self {
-        let Some(top) = TopRow::of(data, has_labels) else { return Self::Data };
-        let names = spanning_names(header, top.values.len());
-        let has_spans = has_spans(&names);
-        let mut pairs = HashSet::new();
-        let tells_columns_apart = names
-            .iter()
-            .zip(&top.values)
-            .all(|(name, value)| pairs.insert((name, value.to_bits())));
-        let is_years = top.values.len() > 1 && top.are_only_years();
-        let lacks_label = |row: &Row<'_>| row.cells[0].trimmed().is_empty();
-        if has_spans && is_years && tells_columns_apart {
-            Self::Header
-        } else if is_years
-            || has_spans && tells_columns_apart
-            || has_labels && lacks_label(&data[0]) && !data[1..].iter().any(lacks_label)
-        {
-            Self::Doubtful
-        } else {
-            Self::Data
-        }
+/// How many rows, at the top of a table that has no header of words, look like a header made of
+/// numbers: 0, 1 or 2.
+pub(super) fn likely_header_rows(data: &[Row<'_>], has_labels: bool, delimiter: u8) -> usize {
+    let Some(top) = TopRow::of(data, has_labels) else { return 0 };
+    if starts_two_levels(&top, has_labels) {
+        return 2;
     }
-}
-
-/// The names of a header's last `count` columns. An empty cell has the name before it, as when a
-/// spreadsheet's merged cells are saved.
-pub(super) fn spanning_names<'a>(header: &Row<'a>, count: usize) -> Vec<&'a str> {
-    let mut name = "";
-    let cells = &header.cells[header.cells.len().saturating_sub(count)..];
-    let names = cells.iter().map(|cell| {
-        name = Some(cell.trimmed()).filter(|text| !text.is_empty()).unwrap_or(name);
-        name
-    });
-    names.collect()
-}
-
-/// Whether some name stands above several columns, so that another row may tell those apart.
-pub(super) fn has_spans(names: &[&str]) -> bool {
-    names.windows(2).any(|pair| pair[0] == pair[1] && !pair[0].is_empty())
-}
-
-/// The numbers in a table's first row, and those below them.
-struct TopRow<'r, 'a> {
-    values: Vec<f64>,
-    /// Whether they are all written as integers.
-    are_whole: bool,
-    /// The column of the first of them.
-    first_column: usize,
-    below: &'r [Row<'a>],
-}
-
-impl<'r, 'a> TopRow<'r, 'a> {
-    /// `None` unless the first row has nothing but numbers beside its label, and rows below it.
-    fn of(data: &'r [Row<'a>], has_labels: bool) -> Option<Self> {
-        let (first, below) = data.split_first().filter(|(_, below)| !below.is_empty())?;
-        let first_column = usize::from(has_labels);
-        let cells = first.cells[..first.width()].get(first_column..).filter(|c| !c.is_empty())?;
-        let values = cells.iter().map(|cell| value_of(cell.trimmed())).collect::<Option<_>>()?;
-        let are_whole = !cells.iter().any(|cell| is_decimal(cell.trimmed()));
-        Some(Self { values, are_whole, first_column, below })
-    }
-
-    /// The cells below one of the values.
-    fn column(&self, index: usize) -> impl Iterator<Item = &'a str> {
-        let cells =
-            self.below.iter().filter_map(move |row| row.cells.get(self.first_column + index));
-        cells.map(|cell| cell.trimmed()).filter(|text| !text.is_empty())
-    }
-
-    fn values_below(&self) -> impl Iterator<Item = f64> {
-        (0..self.values.len()).flat_map(|index| self.column(index)).filter_map(value_of)
-    }
-
-    /// The values in the next row, as far as they are numbers.
-    fn next_row(&self) -> Vec<f64> {
-        let cells = self.below[0].cells.iter().skip(self.first_column);
-        cells.map_while(|cell| value_of(cell.trimmed())).collect()
-    }
-
-    /// Whether every number below one of the values is written with a fraction or an exponent.
-    fn is_above_decimals(&self, index: usize) -> bool {
-        self.column(index).all(is_decimal)
-    }
-
-    fn are_distinct(&self) -> bool {
-        let mut seen = HashSet::new();
-        self.values.iter().all(|value| seen.insert(value.to_bits()))
-    }
-
-    /// Whether the values are years, and nothing below them is.
-    fn are_only_years(&self) -> bool {
-        let is_year = |value: f64| YEARS.contains(&(value as i64));
-        self.values.iter().all(|&value| value.fract() == 0.0 && is_year(value))
-            && self.below_span().is_some_and(|span| {
-                let is_apart = *span.end() < 1000.0 || *span.start() > 4000.0;
-                is_apart || self.below.len() > 3 && !self.values_below().any(is_year)
-            })
-    }
-
-    /// From the least to the greatest of all the values below.
-    fn below_span(&self) -> Option<RangeInclusive<f64>> {
-        span_of(self.values_below())
-    }
-
-    /// Whether each value is further from the rest of its column than twice that column's spread.
-    fn stand_apart(&self) -> bool {
-        let stands_apart = |(index, &value): (usize, &f64)| {
-            span_of(self.column(index).filter_map(value_of)).is_some_and(|span| {
-                let gap = (span.start() - value).max(value - span.end());
-                gap > 2.0 * (span.end() - span.start())
-            })
-        };
-        self.below.len() > 1 && self.values.iter().enumerate().all(stands_apart)
-    }
-
-    /// Whether they are `0, 1, 2`, as pandas names columns, above numbers of another sort.
-    fn numbers_columns(&self) -> bool {
-        let count = self.values.len();
-        if !self.are_whole || !self.values.iter().zip(0..).all(|(&x, n)| x == f64::from(n)) {
-            return false;
-        }
-        if (0..count).any(|index| self.is_above_decimals(index)) {
-            return true;
-        }
-        // Tables of sums and distances start so too, and so do integers that count up.
-        let first_column_counts = self.column(0).zip(1..).all(|(text, n)| text.parse() == Ok(n));
-        let choices = self.below_span().map_or(1.0, |span| span.end() - span.start() + 1.0);
-        count > 2
-            && !first_column_counts
-            && !is_evenly_spaced(&self.next_row())
-            && choices.powf(-(count as f64)) < LIKELY_ENOUGH
-    }
-
-    /// Whether they are the points of an axis, such as years or wavelengths, above measurements.
-    fn is_axis(&self) -> bool {
-        let count = self.values.len();
-        if count < 2 || !is_monotonic(&self.values) {
-            return false;
-        }
-        let is_even = is_evenly_spaced(&self.values);
-        let are_close = (self.values[1] - self.values[0]).abs() <= 10.0;
-        let differ_in_kind =
-            self.are_whole && (0..count).all(|index| self.is_above_decimals(index));
-        (count > 2 || are_close) && self.are_only_years()
-            || differ_in_kind && (count > 2 && self.below.len() > 1 || self.stand_apart())
-            || count > 2 && is_even && !is_evenly_spaced(&self.next_row()) && self.stand_apart()
-            || count > 9 && !is_monotonic(&self.next_row()) && self.stand_apart()
-    }
-
-    /// Whether the first row's label looks like the name of the labels below it.
-    fn has_heading(&self, data: &[Row<'_>], delimiter: u8) -> bool {
-        let heading = data[0].cells[0].trimmed();
-        let labels: Vec<_> = self.below.iter().map(|row| row.cells[0].trimmed()).collect();
-        let has_digit = |text: &str| text.contains(|c: char| c.is_ascii_digit());
-        let is_sorted = is_monotonic(&self.values);
-        if Kind::of(heading) != Kind::Word || has_digit(heading) || !(self.are_whole || is_sorted) {
-            return false;
-        }
-        if is_heading(heading) && !labels.iter().any(|label| is_heading(label))
-            || labels.iter().all(|label| has_digit(label))
-        {
-            return true;
-        }
-        // A pivot table has both its rows and its columns in order.
-        let breaks_order =
-            labels.len() > 1 && labels.is_sorted() && heading > labels[0] && delimiter != BLANKS;
-        let count = self.values.len();
-        self.are_whole
-            && (count > 1 && self.values.is_sorted() && (breaks_order || self.stand_apart())
-                || count > 5 && is_sorted && !is_monotonic(&self.next_row())
-                || labels.len() > 1 && (0..count).all(|index| self.is_above_decimals(index)))
-    }
-}
-
-/// Whether a word is one such as `user`, `Samples`, `movieId` or `row\col`.
-fn is_heading(word: &str) -> bool {
-    let lower = word.to_lowercase();
-    let is_listed = |word: &str| HEADINGS.contains(&word);
-    is_listed(&lower)
-        || lower.strip_suffix('s').is_some_and(is_listed)
-        || ["_id", " id", "_name", " name", " labels"].iter().any(|end| lower.ends_with(end))
-        || word.len() > 4 && (word.ends_with("Id") || word.ends_with("ID"))
-        || word.contains('\\')
-}
-
-/// A cell's number, roughly: with either decimal mark, and as a float.
-fn value_of(text: &str) -> Option<f64> {
-    let mut plain = Vec::new();
-    [b'.', b',']
-        .into_iter()
-        .find_map(|mark| respell(text, mark, &mut plain)?.literal.to_float(&mut Vec::new()))
-}
-
-fn is_decimal(text: &str) -> bool {
-    text.contains(['.', ',', 'e', 'E']) && Kind::of(text) == Kind::Number
-}
-
-fn span_of(values: impl Iterator<Item = f64>) -> Option<RangeInclusive<f64>> {
-    let points = values.map(|value| value..=value);
-    points.reduce(|a, b| a.start().min(*b.start())..=a.end().max(*b.end()))
-}
-
-fn is_monotonic(values: &[f64]) -> bool {
-    values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b)
-}
-
-fn is_evenly_spaced(values: &[f64]) -> bool {
-    let are_even = |three: &[f64]| {
-        let step = three[1] - three[0];
-        (three[2] - three[1] - step).abs() <= 1e-6 * step.abs()
+    let has_a_sign = || {
+        numbers_columns(&top)
+            || counts_past_the_data(&top)
+            || is_axis(&top)
+            || has_labels && has_heading(&top, delimiter)
+            || heads_a_column_of_words(&top)
     };
-    values.windows(3).all(are_even)
+    usize::from(are_close_years(&top) || are_distinct(&top.values) && has_a_sign())
+}
+
+/// Whether the values repeat, as `2021, 2021, 2022, 2022` do, and the next row tells them apart.
+fn starts_two_levels(top: &TopRow<'_, '_>, has_labels: bool) -> bool {
+    let Some(second) = TopRow::of(top.below, has_labels) else { return false };
+    let mut seen = HashSet::new();
+    let mut pairs = top.values.iter().zip(&second.values);
+    let are_levels = second.columns == top.columns
+        && !are_distinct(&top.values)
+        && pairs.all(|(upper, lower)| seen.insert((upper.to_bits(), lower.to_bits())));
+    if !are_levels {
+        return false;
+    }
+    let is_grid = !are_distinct(&second.values) && top.values.is_sorted();
+    if are_years(&top.values) {
+        let has_no_year = !second.values.iter().any(|&value| are_years(&[value]));
+        return has_no_year && (is_grid || second.differ_in_kind());
+    }
+    let has_heading = has_labels && is_heading_of(label(top), &labels_below(&second));
+    is_grid && (has_heading || second.differ_in_kind() || second.are_only_years())
+}
+
+/// Whether the values are years that lie close together, in any order, above other numbers.
+fn are_close_years(top: &TopRow<'_, '_>) -> bool {
+    let steps = top.values.len() as f64 - 1.0;
+    let range = choices_among(top.values.iter().copied()) - 1.0;
+    let is_unlike = top.are_only_years() || are_years(&top.values) && top.differ_in_kind();
+    steps > 0.0 && range <= LONGEST_STEP_IN_YEARS * steps && is_unlike
+}
+
+/// Whether the values are `0, 1, 2`, as pandas names columns, above numbers of another sort.
+fn numbers_columns(top: &TopRow<'_, '_>) -> bool {
+    let count = top.values.len();
+    if !top.count_from(0.0) {
+        return false;
+    }
+    if (0..count).any(|index| top.is_above_decimals(index)) {
+        return true;
+    }
+    count > 2
+        && !first_column_counts(top)
+        && !is_evenly_spaced(&top.next_row())
+        && choices_among(top.numbers_below()).powf(-(count as f64)) < LIKELY_ENOUGH
+}
+
+/// Whether the values count from 0 or 1 and leave the range of the numbers below, as `0, 1, 2`
+/// does above zeros and ones.
+fn counts_past_the_data(top: &TopRow<'_, '_>) -> bool {
+    let count = top.values.len();
+    let is_from_zero = top.count_from(0.0);
+    if !is_from_zero && !top.count_from(1.0) {
+        return false;
+    }
+    let usual_choices = choices_among(top.numbers_below());
+    let choices = choices_among(top.numbers_below().chain(top.values.iter().copied()));
+    if choices == usual_choices || first_column_counts(top) {
+        return false;
+    }
+    let chance_of_absence = (usual_choices / choices).powf(top.numbers_below().count() as f64);
+    if count <= 2 {
+        // So short a row is often the start of a series.
+        let is_series = top.numbers_under(0).is_sorted();
+        let is_long = top.below.len() >= 10;
+        return is_from_zero && is_long && !is_series && chance_of_absence < LIKELY_ENOUGH;
+    }
+    // Tables that people make up start with `1, 2, 3` far more often than chance has it.
+    let chance_of_counting = if is_from_zero { choices.powf(-(count as f64)) } else { 1.0 };
+    !rows_count_too(top) && chance_of_counting * chance_of_absence < LIKELY_WITH_A_SIGN
+}
+
+/// Whether the first column counts on from the first value, as in a table of sums or distances.
+fn first_column_counts(top: &TopRow<'_, '_>) -> bool {
+    top.numbers_under(0).zip(1..).all(|(number, n)| number == top.values[0] + f64::from(n))
+}
+
+/// Whether at least half of the rows below rise or fall in even steps.
+fn rows_count_too(top: &TopRow<'_, '_>) -> bool {
+    let rows = top.below.iter().map(|row| top.numbers_in(row));
+    let counting = rows.filter(|numbers| is_monotonic(numbers) && is_evenly_spaced(numbers));
+    2 * counting.count() >= top.below.len()
+}
+
+/// Whether the values are the points of an axis, such as years or wavelengths, above measurements.
+fn is_axis(top: &TopRow<'_, '_>) -> bool {
+    let count = top.values.len();
+    if count < 2 || !is_monotonic(&top.values) {
+        return false;
+    }
+    let is_even = is_evenly_spaced(&top.values);
+    count > 2 && top.are_only_years()
+        || top.differ_in_kind() && (count > 2 && top.below.len() > 1 || top.stand_apart())
+        || count > 2 && is_even && !is_evenly_spaced(&top.next_row()) && top.stand_apart()
+        || count > 9 && !is_monotonic(&top.next_row()) && top.stand_apart()
+}
+
+/// Whether the first row's label looks like the name of the labels below it.
+fn has_heading(top: &TopRow<'_, '_>, delimiter: u8) -> bool {
+    let heading = label(top);
+    let labels = labels_below(top);
+    if !may_be_heading(top, heading) {
+        return false;
+    }
+    let is_unlike_labels = labels.iter().all(|label| has_digit(label)) && !is_summary(heading);
+    if is_heading_of(heading, &labels) || is_unlike_labels && may_be_names(top) {
+        return true;
+    }
+    // A pivot table has both its rows and its columns in order.
+    let are_in_order = labels.len() > 1 && labels.is_sorted() && delimiter != BLANKS;
+    let breaks_order = are_in_order && heading > labels[0];
+    let count = top.values.len();
+    top.are_whole
+        && (count > 1 && top.values.is_sorted() && (breaks_order || top.stand_apart())
+            || count > 5 && is_monotonic(&top.values) && !is_monotonic(&top.next_row())
+            || heading.len() > 1 && counts_beyond_chance(top, are_in_order)
+            || labels.len() > 1 && top.differ_in_kind())
+}
+
+/// Whether values that are whole or in order could name columns. A few decimals are often in order
+/// by chance, so they must also be unlike the numbers below.
+fn may_be_names(top: &TopRow<'_, '_>) -> bool {
+    let count = top.values.len();
+    top.are_whole
+        || count > 5
+        || count > 2 && is_evenly_spaced(&top.values)
+        || top.are_rounder()
+        || top.stand_apart()
+}
+
+/// Whether the values are consecutive integers, which the numbers below would seldom be.
+fn counts_beyond_chance(top: &TopRow<'_, '_>, is_pivot: bool) -> bool {
+    let count = top.values.len();
+    let first = top.values[0];
+    if count < 3 || !top.count_from(first) || rows_count_too(top) {
+        return false;
+    }
+    // Unless it is 0 or 1, the first value is no part of the coincidence.
+    let coincidences = if first == 0.0 || first == 1.0 { count } else { count - 1 };
+    let chance = choices_among(top.numbers_below()).powf(-(coincidences as f64));
+    chance < if is_pivot { LIKELY_IN_A_PIVOT } else { LIKELY_WITH_A_SIGN }
+}
+
+/// Whether a word after the first cell, such as `class`, looks like the name of its column.
+fn heads_a_column_of_words(top: &TopRow<'_, '_>) -> bool {
+    top.row.cells.iter().enumerate().skip(1).any(|(column, cell)| {
+        let word = cell.trimmed();
+        if !may_be_heading(top, word) {
+            return false;
+        }
+        let below: Vec<_> = top.cells_below(column).collect();
+        let has_names = top.values.len() > 1 && top.are_whole && is_monotonic(&top.values);
+        is_heading_of(word, &below) || has_names && is_no_category(word, &below)
+    })
+}
+
+/// Whether this cell of the first row is a plain word, beside values that are whole or in order.
+fn may_be_heading(top: &TopRow<'_, '_>, text: &str) -> bool {
+    Kind::of(text) == Kind::Word && !has_digit(text) && (top.are_whole || is_monotonic(&top.values))
+}
+
+fn label<'a>(top: &TopRow<'_, 'a>) -> &'a str {
+    top.row.cells[0].trimmed()
+}
+
+fn labels_below<'a>(top: &TopRow<'_, 'a>) -> Vec<&'a str> {
+    top.below.iter().map(|row| row.cells[0].trimmed()).collect()
+}
+
+fn has_digit(text: &str) -> bool {
+    text.contains(|c: char| c.is_ascii_digit())
 }
