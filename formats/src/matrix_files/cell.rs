@@ -13,6 +13,7 @@ const SPREADSHEET_ERRORS: [&str; 14] = [
     "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#NV",
     "#WERT!", "#ZAHL!", "#BEZUG!", "#ERROR!",
 ];
+const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "```"];
 const MINUS_SIGNS: [char; 6] = ['-', '\u{2212}', '\u{2013}', '\u{2010}', '\u{2011}', '\u{FF0D}'];
 /// What may group thousands, besides the point and the comma.
 const GROUP_MARKS: [char; 5] = ['\u{A0}', '\u{202F}', '\u{2009}', '\'', '\u{2019}'];
@@ -105,7 +106,12 @@ pub(super) fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'))
 }
 
-pub(super) fn is_spreadsheet_error(text: &str) -> bool {
+/// Whether a line, without its padding, starts as a comment does.
+pub(super) fn is_comment(line: &str) -> bool {
+    COMMENT_MARKS.iter().any(|mark| line.starts_with(mark)) && !is_spreadsheet_error(line)
+}
+
+fn is_spreadsheet_error(text: &str) -> bool {
     SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error))
 }
 

@@ -19,6 +19,8 @@ pub enum Doubt {
     HeaderLevel { line: usize, header_rows: usize },
     /// A row of numbers was read as the last row of a header of `header_rows` rows.
     TakenAsHeaderLevel { line: usize, header_rows: usize },
+    /// A line that starts with a comment mark was read as a labelled row. Others may follow.
+    MarkedRow { line: usize },
     /// A quote was read as an ordinary character, though it could open a cell of several lines.
     StrayQuote { line: usize },
     /// A quote was read as opening a cell of several lines, though those could be whole rows.
@@ -62,6 +64,11 @@ impl Doubt {
                  {} if it is a header's row, or {} if it is data",
                 rows(header_rows),
                 rows(header_rows - 1)
+            ),
+            Self::MarkedRow { line } => format!(
+                "warning: read line {line} and any like it as rows, under {}, though they start \
+                 with a comment mark; delete those that are comments",
+                own("labels", "yes")
             ),
             Self::StrayQuote { line } => format!(
                 "warning: read the quote on line {line} as an ordinary character, since that line \

@@ -96,6 +96,8 @@ pub(super) enum Fault {
     InCorner(Box<Fault>),
     #[error("the first column mixes text and numbers")]
     MixedLabels,
+    #[error("the first column holds words, but this one may mark a missing value; correct it")]
+    MissingLabel,
     #[error(
         "the cell is not a number: there are words in the column(s) {}",
         listed(.names, MOST_COLUMNS)
@@ -216,6 +218,8 @@ pub(super) enum Fault {
          again"
     )]
     LinboxTruncated,
+    #[error("this line starts a sparse matrix in LinBox's form; delete the text above it")]
+    LinboxBelowText,
 
     #[error("the extension names no output format; use .csv, .tsv, .txt, .npy or .mtx")]
     UnknownExtension,

@@ -1,5 +1,6 @@
 //! LinBox's sparse form, SMS: the size and a letter, a line for each entry, and then `0 0 0`.
 
+use super::cell::is_comment;
 use super::error::{Fault, Located, Place};
 use super::listing::{Content, Listing, Order, Symmetry, numbered_lines, parse_count};
 use super::matrix_file::MatrixFile;
@@ -7,8 +8,6 @@ use super::options::ReadOptions;
 
 /// The letters that say what the entries are: modular, integer, real or a pattern of ones.
 const KINDS: [&str; 8] = ["M", "I", "R", "P", "m", "i", "r", "p"];
-/// The first two lines lie within this many bytes, unless an entry is very long.
-const START_BYTES: usize = 256;
 
 /// The rows and columns that a line such as `2 3 M` gives.
 fn sizes(line: &str) -> Option<[usize; 2]> {
@@ -20,19 +19,28 @@ fn sizes(line: &str) -> Option<[usize; 2]> {
     }
 }
 
-/// Whether `text` starts with a line of sizes and an entry. A table whose third column holds such
-/// letters has one on its second line too.
-pub(super) fn has_header(text: &str) -> bool {
-    let mut lines = numbered_lines(&text[..text.floor_char_boundary(START_BYTES)]);
-    let is_entry = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+/// The lines that are neither blank nor comments, with their numbers.
+fn content_lines(text: &str) -> impl Iterator<Item = (usize, &str)> + Clone {
+    numbered_lines(text).filter(|(_, line)| !is_comment(line))
+}
+
+/// Whether these are a line of sizes and an entry. A table whose third column holds such letters
+/// has one on its second line too.
+pub(super) fn is_start(first: &str, second: &str) -> bool {
+    let is_entry = || match second.split_whitespace().take(4).collect::<Vec<_>>()[..] {
         [row, col, value] => {
             parse_count(row).and(parse_count(col)).is_some()
                 && value.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
         }
         _ => false,
     };
-    lines.next().is_some_and(|(_, line)| sizes(line).is_some())
-        && lines.next().is_some_and(|(_, line)| is_entry(line))
+    sizes(first).is_some() && is_entry()
+}
+
+/// Whether `text` starts in this form, after any comments.
+pub(super) fn has_header(text: &str) -> bool {
+    let mut lines = content_lines(text).map(|(_, line)| line);
+    lines.next().zip(lines.next()).is_some_and(|(first, second)| is_start(first, second))
 }
 
 /// Reads a text that [`has_header`].
@@ -41,7 +49,7 @@ pub(super) fn read(
     options: &ReadOptions,
     mut notes: Vec<String>,
 ) -> Result<MatrixFile, Located> {
-    let mut lines = numbered_lines(text);
+    let mut lines = content_lines(text);
     let (size_line, size) = lines.next().ok_or(Fault::NoNumbers)?;
     let [rows, cols] = sizes(size).ok_or(Fault::NoNumbers)?;
     let (listed, (last_line, last)) = lines.clone().enumerate().last().ok_or(Fault::NoNumbers)?;

@@ -6,7 +6,7 @@
 
 use sdmm_phases::numbers::NumberMatrix;
 
-use super::cell::{Kind, plain_number};
+use super::cell::{Kind, is_comment, plain_number};
 use super::collector::Collector;
 use super::error::{Fault, Located, Place};
 use super::listing::parse_count;
@@ -41,24 +41,38 @@ pub(super) fn sizes(text: &str, options: &ReadOptions) -> Option<Sizes> {
     };
     let sizes = Sizes { words: parse_count(words)?, dimensions: parse_count(dimensions)? };
     let rows = lines(text).skip(1);
-    let mut cells = rows.clone().next()?.1.split_ascii_whitespace().skip(1);
+    // In a table of two columns, a comment could have any number of words.
+    let first_row = rows.clone().find(|(_, line)| !is_comment(line))?;
+    let mut cells = first_row.1.split_ascii_whitespace().skip(1);
     let has_blanks = options.delimiter.is_none_or(|delimiter| delimiter == b' ');
     if !has_blanks || sizes.dimensions == 0 || cells.clone().count() != sizes.dimensions {
         return None;
     }
-    // Above so few columns, two numbers could also be a header or a row.
-    if sizes.dimensions <= 2 {
-        let is_described = options.header != Presence::Auto || options.labels != Presence::Auto;
-        if is_described || rows.clone().count() != sizes.words {
-            return None;
-        }
-    }
     let starts_with_word = |(_, line): (usize, &str)| {
         line.split_ascii_whitespace().next().is_some_and(|word| Kind::of(word) == Kind::Word)
     };
+    // Above so few columns, two numbers could also be a header or a row.
+    if sizes.dimensions <= 2 {
+        let is_described = options.header != Presence::Auto
+            || options.header_rows.is_some()
+            || options.labels != Presence::Auto;
+        // No table has a row of two numbers above a word and two numbers, unless as its header.
+        let is_no_row = sizes.dimensions == 2 && starts_with_word(first_row);
+        if is_described || !is_no_row && rows.clone().count() != sizes.words {
+            return None;
+        }
+    }
     // The "words" of node2vec are the numbers of nodes.
     let has_numbered_rows = sizes.dimensions > 1 && cells.all(|cell| cell.contains(['.', 'e']));
     (has_numbered_rows || rows.take(SAMPLED_ROWS).any(starts_with_word)).then_some(sizes)
+}
+
+/// Adds that the sizes may be the names of two columns, if there are two.
+fn unless_header(fault: Fault, dimensions: usize) -> Fault {
+    match dimensions {
+        2 => fault.unless("header", "yes", "the first line names the columns"),
+        _ => fault,
+    }
 }
 
 pub(super) fn read(
@@ -76,13 +90,16 @@ pub(super) fn read(
     let mut plain = Vec::new();
     let mut last_line = size_line;
     for (line, row) in lines {
-        let expected = |what| Fault::Expected(what).at(Place::Line(line));
         if labels.len() == words {
-            return Err(expected("no more words than the first line claims"));
+            let fault = Fault::Expected("no more words than the first line claims");
+            return Err(unless_header(fault, dimensions).at(Place::Line(line)));
         }
         let mut cells = row.split_ascii_whitespace();
         labels.extend(cells.next().map(String::from));
-        let wrong_length = || expected("a word, and as many numbers as the first line claims");
+        let wrong_length = || {
+            Fault::Expected("a word, and as many numbers as the first line claims")
+                .at(Place::Line(line))
+        };
         for column in 2..dimensions + 2 {
             let place = Place::Cell { line, column };
             let cell = cells.next().ok_or_else(wrong_length)?;
@@ -94,7 +111,9 @@ pub(super) fn read(
         last_line = line;
     }
     if labels.len() < words {
-        return Err(Fault::TooFewEntries(count).at(Place::Line(last_line)));
+        return Err(
+            unless_header(Fault::TooFewEntries(count), dimensions).at(Place::Line(last_line))
+        );
     }
     let mut matrix =
         NumberMatrix::new(words, dimensions, collector.finish()?).ok_or(Fault::NoNumbers)?;

@@ -1,6 +1,6 @@
 //! Text that looks like a table and is not one.
 
-use sdmm_formats::matrix_files::{Presence, ReadOptions, Selection};
+use sdmm_formats::matrix_files::{Doubt, Presence, ReadOptions, Selection};
 
 use crate::support::*;
 
@@ -28,6 +28,9 @@ fn word2vec_text_has_any_word_for_a_label() {
 fn word2vec_text_must_have_the_sizes_that_it_claims() {
     for (text, expected) in [
         ("3 3 / oak 1 2 3 / elm 4 5 6", "line 3: the file is truncated"),
+        ("400 2 / a 0.1 1 / b 1.3 2 / c 1.1 3", "line 4: the file is truncated"),
+        ("1 2 / a 0.1 1 / b 1.3 2", "line 3: expected no more words"),
+        ("7 2 / a 5 6 / b 7 8", "--header yes if the first line names the columns"),
         ("99999999 3 / oak 1 2 3", "truncated"),
         ("99999999999 3 / oak 1 2 3", "line 1: the shape is too large"),
         ("1 3 / oak 1 2 3 / elm 4 5 6", "line 3: expected no more words"),
@@ -36,10 +39,37 @@ fn word2vec_text_must_have_the_sizes_that_it_claims() {
     ] {
         assert_refused(lines(text), expected);
     }
+    assert_eq!(accepted(lines("2 3 / # x and y / 4 5")).matrix, signed(2, &[2, 3, 4, 5]));
     assert_eq!(accepted(lines("2 1 / 5 3 / 7 4")).matrix, signed(3, &[2, 1, 5, 3, 7, 4]));
     let header = ReadOptions { header: Presence::Yes, ..Default::default() };
     let from_r = read_with(lines("2 2 / a 5 6 / b 7 8"), &header).unwrap();
     assert_eq!(from_r.labels.cols, names(&["2", "2"]));
+}
+
+#[test]
+fn glove_text_has_any_word_for_a_label() {
+    let file = accepted(lines("the 0.1 0.2 / , 0.3 0.4 / . 0.5 0.6 / of 1 2"));
+    assert_eq!(file.matrix, floats(4, &[0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 1.0, 2.0]));
+
+    let words = ["#", ",", "the", ".", "of", "-", "%", "1990", "//", "nan", "#tag", "to", "a"];
+    let text: String = words.iter().map(|word| format!("{word} 0.5 -0.25\n")).collect();
+    let file = accepted(text);
+    assert_eq!(file.matrix, floats(13, &[0.5, -0.25].repeat(13)));
+    assert_eq!((file.labels.rows, file.doubts), (names(&words), vec![]));
+}
+
+#[test]
+fn a_label_that_looks_like_a_comment_or_a_gap_is_read_if_there_are_said_to_be_labels() {
+    let labels = ReadOptions { labels: Presence::Yes, ..Default::default() };
+    for word in ["#", "%", "//", "#tag", "nan"] {
+        let text = lines(&format!("the 1 2 / {word} 3 4 / # a remark / of 5 6"));
+        assert_refused(&text, "--labels yes");
+        let file = read_with(&text, &labels).unwrap();
+        assert_eq!(file.matrix, signed(3, &[1, 2, 3, 4, 5, 6]));
+        assert_eq!(file.labels.rows, names(&["the", word, "of"]));
+        assert_eq!(file.doubts == [Doubt::MarkedRow { line: 2 }], word != "nan");
+    }
+    assert_refused_with(lines("#,1,2 / n,x,y / a,3,4"), &labels, "line 1: ambiguous");
 }
 
 #[test]
@@ -49,6 +79,11 @@ fn linbox_files_are_sparse_matrices() {
         let file = read_with(lines("2 2 M / 1 2 5 / 0 0 0"), &options).unwrap();
         assert_eq!(file.matrix, signed(2, &[0, 5, 0, 0]));
     }
+    let long_comment = format!("% {} / 2 2 M / # c / 1 2 5 / 0 0 0 / // end", "c".repeat(500));
+    for text in ["# c / 2 2 M / 1 2 5 / 0 0 0", &long_comment] {
+        assert_eq!(accepted(lines(text)).matrix, signed(2, &[0, 5, 0, 0]));
+    }
+    assert_refused(lines("Title / 2 2 M / 1 2 5 / 0 0 0"), "line 2: this line starts a sparse");
     assert_eq!(accepted(lines("1 2 R / 0 0 0")).matrix, signed(1, &[0, 0]));
     assert_refused(lines("2 2 M / 1 2 5"), "line 2: the file is truncated");
     assert_refused(lines("2 2 M / 3 2 5 / 0 0 0"), "line 2: expected a row and a column");

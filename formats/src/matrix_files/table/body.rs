@@ -5,6 +5,7 @@ use sdmm_phases::numbers::NumberMatrix;
 use super::cursor::{Cursor, LineKind, count_line_ends};
 use super::judge::LabelColumn;
 use super::layout::TableLayout;
+use super::vocabulary::MarkedRow;
 use super::{decimal, label};
 use crate::matrix_files::cell::{Kind, fault_of, respell};
 use crate::matrix_files::collector::Collector;
@@ -56,14 +57,19 @@ pub(super) fn read(
                 body.seen.blank_rows.add(cursor.line);
                 cursor.skip_line();
             }
+            LineKind::Comment if body.is_marked_row(cursor)? => {
+                body.seen.marked_rows.add(cursor.line);
+                body.read_row(&mut cursor)?;
+                rows += 1;
+            }
             LineKind::Comment => {
-                body.check_comment(cursor)?;
                 body.seen.comments.add(cursor.line);
                 cursor.skip_line();
             }
         }
     }
     body.add_notes(&mut notes);
+    let doubts = body.doubts(cursor);
     let Body { collector, row_labels, .. } = body;
     let mut matrix = NumberMatrix::new(rows, layout.columns.len(), collector.finish()?)
         .ok_or(Fault::NoNumbers)?;
@@ -74,9 +80,6 @@ pub(super) fn read(
         matrix = matrix.select_cols(&layout.columns.iter().map(rank).collect::<Vec<_>>());
     }
     let rows = (layout.label_column != LabelColumn::Absent).then_some(row_labels);
-    let stray_quote = cursor.first_stray_quote.map(|line| Doubt::StrayQuote { line });
-    let joined_rows = cursor.first_doubtful_quote.map(|line| Doubt::JoinedRows { line });
-    let doubts = layout.doubts.into_iter().chain(stray_quote).chain(joined_rows).collect();
     Ok(MatrixFile { labels: Labels { rows, cols: layout.header }, notes, doubts, ..matrix.into() })
 }
 
@@ -109,6 +112,8 @@ impl Tally {
 struct Seen {
     blank_rows: Tally,
     comments: Tally,
+    /// Rows whose label starts with a comment mark.
+    marked_rows: Tally,
     trailing_separators: Tally,
     grouped_numbers: Tally,
 }
@@ -194,8 +199,9 @@ impl Body<'_> {
             let place = Place::Cell { line, column };
             match Kind::of(cell.text) {
                 Kind::Word => {}
-                Kind::Number => return Err(Fault::MixedLabels.at(place)),
-                _ => return Err(unless_labels(fault_of(cell.text)).at(place)),
+                Kind::Number | Kind::Malformed => return Err(Fault::MixedLabels.at(place)),
+                Kind::Missing => return Err(unless_labels(Fault::MissingLabel).at(place)),
+                Kind::Empty => return Err(unless_labels(Fault::EmptyCell).at(place)),
             }
         }
         self.row_labels.push(label::from_cell(cell));
@@ -273,8 +279,9 @@ impl Body<'_> {
         }
     }
 
-    /// Refuses a comment that starts another format, or that may be a labelled row.
-    fn check_comment(&self, cursor: Cursor<'_>) -> Result<(), Located> {
+    /// Whether a line that starts with a comment mark is a labelled row. It is refused if nothing
+    /// tells, or if it starts another format.
+    fn is_marked_row(&self, cursor: Cursor<'_>) -> Result<bool, Located> {
         let refuse = |fault: Fault| Err(fault.at(Place::Line(cursor.line)));
         if market::has_banner(cursor.rest_of_line()) {
             return refuse(Fault::EmbeddedFormat("a Matrix Market file"));
@@ -284,19 +291,40 @@ impl Body<'_> {
         }
         // A label may start with a comment mark, as in `#1` or `% change`.
         if self.is_read[self.layout.margin + 1] {
-            return Ok(());
+            return Ok(false);
         }
         let cells = Cursor::new(cursor.rest_of_line(), cursor.delimiter).row().unwrap_or_default();
         let is_value = |at: &usize| cells.get(at - 1).is_some_and(|c| Kind::of(c.text).is_value());
         let ends_in_time = cells.iter().skip(self.layout.cells).all(|c| c.trimmed().is_empty());
-        if self.layout.columns.iter().all(is_value) && ends_in_time {
+        if !self.layout.columns.iter().all(is_value) || !ends_in_time {
+            return Ok(false);
+        }
+        if cursor.line < self.layout.header_line.unwrap_or(0) {
             return refuse(Fault::AmbiguousComment);
         }
-        Ok(())
+        match self.layout.marked_row {
+            MarkedRow::Ambiguous => {
+                refuse(Fault::AmbiguousComment.unless("labels", "yes", "every such line is a row"))
+            }
+            MarkedRow::Doubtful | MarkedRow::Row => Ok(true),
+        }
+    }
+
+    /// The doubts of the layout, and those of the rows before `cursor`.
+    fn doubts(&self, cursor: Cursor<'_>) -> Vec<Doubt> {
+        let mut doubts = self.layout.doubts.clone();
+        doubts.extend(cursor.first_stray_quote.map(|line| Doubt::StrayQuote { line }));
+        doubts.extend(cursor.first_doubtful_quote.map(|line| Doubt::JoinedRows { line }));
+        let Tally { count, first_line: line } = self.seen.marked_rows;
+        if count > 0 && self.layout.marked_row == MarkedRow::Doubtful {
+            doubts.push(Doubt::MarkedRow { line });
+        }
+        doubts
     }
 
     fn add_notes(&self, notes: &mut Vec<String>) {
         notes.extend(self.seen.comments.note("skipped", "comment"));
+        notes.extend(self.seen.marked_rows.note("kept the comment mark in", "label"));
         notes.extend(self.seen.blank_rows.note("skipped", "blank row"));
         notes.extend(self.seen.trailing_separators.note("skipped", "trailing separator"));
         notes.extend(self.seen.grouped_numbers.note("dropped thousands separators from", "number"));

@@ -6,13 +6,12 @@
 use memchr::{memchr, memchr2};
 
 use super::quote::{OpenQuote, Quote};
-use crate::matrix_files::cell::{is_spreadsheet_error, trim};
+use crate::matrix_files::cell::{is_comment, trim};
 use crate::matrix_files::error::{Fault, Located, Place};
 use crate::matrix_files::options::Presence;
 
 /// The delimiter that stands for any run of spaces and tabs.
 pub(super) const BLANKS: u8 = b' ';
-const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "```"];
 
 /// The text between two delimiters.
 #[derive(Clone, Copy)]
@@ -100,7 +99,7 @@ impl<'a> Cursor<'a> {
             return Some(LineKind::Row);
         }
         let line = trim(self.rest_of_line());
-        if COMMENT_MARKS.iter().any(|mark| line.starts_with(mark)) && !is_spreadsheet_error(line) {
+        if is_comment(line) {
             return Some(LineKind::Comment);
         }
         let mut cells = line.split(char::from(self.delimiter)).map(trim);

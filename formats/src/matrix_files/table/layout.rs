@@ -8,15 +8,19 @@ use super::judge::{Judge, LabelColumn};
 use super::names::{mark_dashes_as_units, mark_quoted_header, remove_index_name};
 use super::sample::{Row, first_rows};
 use super::top::Top;
+use super::vocabulary::{MarkedRow, is_vocabulary};
 use crate::matrix_files::cell::{Kind, is_list};
 use crate::matrix_files::doubt::Doubt;
 use crate::matrix_files::error::{Fault, Located, Place};
+use crate::matrix_files::linbox;
 use crate::matrix_files::options::{Presence, ReadOptions, Selection};
 
 /// Where the numbers are, as judged from the first rows.
 pub(super) struct TableLayout {
     /// The first line of data. The rows above it are titles and the header.
     pub(super) first_line: usize,
+    /// The line on which the header starts.
+    pub(super) header_line: Option<usize>,
     /// The number of empty columns left of the table.
     pub(super) margin: usize,
     pub(super) label_column: LabelColumn,
@@ -31,6 +35,7 @@ pub(super) struct TableLayout {
     /// The `header_rows` to suggest if the first row of data cannot be read. It is set only where
     /// the header's names look as if they went on in that row.
     pub(super) longer_header: Option<usize>,
+    pub(super) marked_row: MarkedRow,
     pub(super) doubts: Vec<Doubt>,
 }
 
@@ -42,6 +47,7 @@ pub(super) fn detect(
 ) -> Result<TableLayout, Located> {
     let mut rows = first_rows(start);
     columns::check_index_value_pairs(&rows, start.delimiter, &options.selection)?;
+    check_for_linbox(&rows, &options.selection)?;
     if options.header != Presence::No {
         mark_quoted_header(&mut rows, start.delimiter);
         remove_index_name(&mut rows, start.delimiter);
@@ -65,8 +71,14 @@ pub(super) fn detect(
         names.get((column + names.len()).checked_sub(width)?).cloned()
     };
     let mut kept = selection.kept(all_names.as_deref(), margin, width)?;
+    let has_any_words = header.is_none() && is_vocabulary(data, start.delimiter);
+    let marked_row = match options.labels {
+        Presence::Auto | Presence::Yes if has_any_words => MarkedRow::Row,
+        Presence::Yes => MarkedRow::Doubtful,
+        _ => MarkedRow::Ambiguous,
+    };
     let judged_labels = match options.labels {
-        Presence::Auto if top.has_named_index => Ok(LabelColumn::Certain),
+        Presence::Auto if top.has_named_index || has_any_words => Ok(LabelColumn::Certain),
         _ => judge.label_column(header, data),
     };
     let label_column = if kept.contains(&0) {
@@ -114,6 +126,7 @@ pub(super) fn detect(
     }
     Ok(TableLayout {
         first_line: data[0].line,
+        header_line: header.map(|row| row.line),
         margin,
         label_column,
         cells: margin + width,
@@ -121,8 +134,21 @@ pub(super) fn detect(
         model_line,
         header: names,
         longer_header: top.longer_header,
+        marked_row,
         doubts,
     })
+}
+
+/// Refuses LinBox's form below a title, since its line of sizes would pass for a header.
+fn check_for_linbox(rows: &[Row<'_>], selection: &Selection) -> Result<(), Located> {
+    let starts_matrix =
+        |pair: &&[Row<'_>]| linbox::is_start(pair[0].first_line, pair[1].first_line);
+    match rows.windows(2).find(starts_matrix) {
+        Some(pair) if *selection == Selection::All => {
+            Err(Fault::LinboxBelowText.at(Place::Line(pair[0].line)))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Takes away the empty columns left of the table, and returns how many there were.

@@ -17,6 +17,7 @@ mod reader;
 mod sample;
 mod top;
 mod top_row;
+mod vocabulary;
 mod writer;
 
 pub(super) use reader::read;
