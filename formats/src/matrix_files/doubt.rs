@@ -72,8 +72,9 @@ impl Doubt {
             ),
             Self::StrayQuote { line } => format!(
                 "warning: read the quote on line {line} as an ordinary character, since that line \
-                 is a whole row; pass {} if it opens a cell of several lines",
-                terms.setting("quotes", &"yes")
+                 is a whole row; pass {} if it opens a cell of several lines, or {} if not",
+                terms.setting("quotes", &"yes"),
+                terms.setting("quotes", &"no")
             ),
             Self::JoinedRows { line } => format!(
                 "warning: read the quote on line {line} as opening a cell of several lines, but \

@@ -105,6 +105,7 @@ fn a_stray_quote_swallows_no_row() {
         "a 1 / \"b 2 / c 3 / d\" 4 / e 5",
         "a 1 / \" 2 / c 3 / \" 4 / e 5",
         "a\t1 / \"b\t2 / c\t3 / d\t4 / e\t5",
+        "a\t1 / \"b\t2 / c\t3 / d\"\t4 / e\t5",
         "a 1 / \"b 2 / c 3 / \"d 4 / e 5",
     ] {
         let file = accepted(lines(text));
@@ -289,7 +290,12 @@ fn dashes_are_units_only_where_they_cannot_be_missing_values() {
     let numbered = lines("sample,400,410 / ,-,- / a,1,2 / b,3,4");
     let file = read_with(numbered, &with_header(Presence::Yes)).unwrap();
     assert_eq!(file.matrix, signed(2, &[1, 2, 3, 4]));
-    for text in ["name,x,y / a,-,- / b,3,4", "x,y / -,- / 3,4", "n,x,y / a,1,2 / ,-,- / b,3,4"] {
+    for text in [
+        "name,x,y / a,-,- / b,3,4",
+        "x,y / -,- / 3,4",
+        ",x,y / ,-,- / ,3,4",
+        "n,x,y / a,1,2 / ,-,- / b,3,4",
+    ] {
         assert!(read_with(lines(text), &ReadOptions::default()).is_err(), "{text:?}");
     }
 }

@@ -51,9 +51,11 @@ pub(super) fn detect(
     if options.header != Presence::No {
         mark_quoted_header(&mut rows, start.delimiter);
         remove_index_name(&mut rows, start.delimiter);
-        mark_dashes_as_units(&mut rows);
     }
     let margin = remove_margin(&mut rows);
+    if options.header != Presence::No {
+        mark_dashes_as_units(&mut rows);
+    }
     let selection = &options.selection;
     let words = columns::of_words(&rows);
     columns::disguise(&mut rows, selection);

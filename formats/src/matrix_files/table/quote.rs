@@ -48,12 +48,12 @@ impl<'a> OpenQuote<'a> {
         }
     }
 
-    /// Whether the cell would hold whole rows of a table that is separated by blanks and does not
-    /// quote its labels. Lists of words are written so, with no regard for quotes.
+    /// Whether the cell would hold whole rows of a table that is separated by blanks or tabs and
+    /// does not quote its labels. Lists of words are written so.
     fn swallows_words(&self, closing: usize, is_row: impl Fn(&str) -> bool) -> bool {
         let inside = &self.text[self.offset..closing];
         let line_ends = count_line_ends(inside.as_bytes());
-        if self.delimiter != BLANKS || line_ends < 2 {
+        if !matches!(self.delimiter, BLANKS | b'\t') || line_ends < 2 {
             return false;
         }
         let lines = inside.split(['\n', '\r']).filter(|line| !line.is_empty());

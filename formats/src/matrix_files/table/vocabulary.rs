@@ -1,4 +1,4 @@
-//! Tables whose labels may be any text, as the words of GloVe's vectors are: `the`, `.`, `#`, `1990`.
+//! Tables whose labels may be any text, as GloVe's words are: `the`, `.`, `#`, `1990`.
 
 use super::cursor::BLANKS;
 use super::sample::Row;
