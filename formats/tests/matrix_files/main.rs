@@ -11,6 +11,7 @@ mod octave;
 mod output;
 mod plain_data;
 mod replacing;
+mod sparse;
 mod support;
 mod tables;
 mod text_forms;

@@ -7,6 +7,7 @@ use zip::{CompressionMethod, ZipArchive};
 
 use crate::matrix_files::error::{Fault, Located};
 use crate::matrix_files::limits::MAX_UNPACKED_BYTES;
+use crate::matrix_files::npy;
 use crate::matrix_files::source::{Source, Stream};
 
 /// Deflate cannot pack data to less than this fraction of its size.
@@ -45,6 +46,12 @@ impl Members {
         self.names.iter().any(|other| other == name)
     }
 
+    /// The shape that an array's header claims. None of its items is unpacked.
+    pub fn shape(&mut self, name: &str) -> Result<Vec<usize>, Located> {
+        let mut member = self.archive.by_name(&format!("{name}{SUFFIX}")).map_err(fault_of)?;
+        Ok(npy::read_header(&mut member).map_err(in_archive)?.shape)
+    }
+
     /// Calls `read` with a reader of `NAME.npy` and that file's unpacked length in bytes. `read` must
     /// reach the end, or the archive is reported as damaged.
     pub fn read<T>(
@@ -62,12 +69,7 @@ impl Members {
         if length > compressed_bytes * if is_compressed { MAX_DEFLATE_RATIO } else { 1 } {
             return Err(Fault::DamagedZip.into());
         }
-        let result = read(&mut member, length).map_err(|located| {
-            located.map_fault(|fault| match fault {
-                Fault::Read(error) => fault_of(error.into()),
-                other => other,
-            })
-        })?;
+        let result = read(&mut member, length).map_err(in_archive)?;
         // The sum is checked only when a read finds the end.
         match member.read(&mut [0]) {
             Ok(0) => Ok(result),
@@ -75,6 +77,14 @@ impl Members {
             Err(error) => Err(fault_of(error.into()).into()),
         }
     }
+}
+
+/// Blames the archive for a failure to read one of its files, unless the system failed.
+fn in_archive(located: Located) -> Located {
+    located.map_fault(|fault| match fault {
+        Fault::Read(error) => fault_of(error.into()),
+        other => other,
+    })
 }
 
 fn fault_of(error: ZipError) -> Fault {

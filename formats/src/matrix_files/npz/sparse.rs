@@ -1,6 +1,6 @@
 //! The sparse matrices that SciPy's `save_npz` writes, expanded into dense ones.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
 use num_bigint::BigInt;
@@ -23,27 +23,30 @@ pub(super) fn is_sparse(members: &Members) -> bool {
 
 pub(super) fn read(members: &mut Members, options: &ReadOptions) -> Result<MatrixFile, Located> {
     let mut parts = Parts { members, options };
-    let format = parts.format()?;
-    let shape = parts.indices("shape")?;
-    let (rows, cols) = match shape[..] {
-        // SciPy indexes a vector as it does one row.
-        [length] => (1, length),
-        [rows, cols] => (rows, cols),
-        _ => return Err(Fault::Dimensions(shape.len()).into()),
+    let form = parts.form()?;
+    let shape = match parts.shape_of("shape")?[..] {
+        [1 | 2] => parts.indices("shape")?,
+        [dimensions] => return Err(Fault::Dimensions(dimensions).into()),
+        _ => return Err(Fault::DamagedSparse.into()),
     };
-    let count = entry_count(rows, cols)?;
+    let grid = match shape[..] {
+        // SciPy indexes a vector as it does one row.
+        [cols] => Grid { rows: 1, cols },
+        [rows, cols] => Grid { rows, cols },
+        _ => return Err(Fault::DamagedSparse.into()),
+    };
+    let count = entry_count(grid.rows, grid.cols)?;
     check_expansion::<u64>(count)?;
+    parts.check_shapes(form, grid, shape.len())?;
     check_spare(8 * count as u64, options)?;
 
     let data = parts.array("data")?;
-    let grid = Grid { rows, cols };
-    let targets = match &format[..] {
-        "csr" => parts.compressed()?.map(|(row, col)| grid.index(row, col)).collect(),
-        "csc" => parts.compressed()?.map(|(col, row)| grid.index(row, col)).collect(),
-        "coo" => parts.coordinates(grid, shape.len())?,
-        "bsr" => parts.blocks(grid, &data.shape)?,
-        "dia" => parts.diagonals(grid, &data.shape)?,
-        _ => return Err(Fault::DamagedSparse.into()),
+    let targets = match form {
+        Form::Csr => parts.compressed()?.map(|(row, col)| grid.index(row, col)).collect(),
+        Form::Csc => parts.compressed()?.map(|(col, row)| grid.index(row, col)).collect(),
+        Form::Coo => parts.coordinates(grid, shape.len())?,
+        Form::Bsr => parts.blocks(grid, [data.shape[1], data.shape[2]])?,
+        Form::Dia => parts.diagonals(grid, data.shape[1])?,
     };
     let mut file = expand(data, &targets, grid)?;
     if shape.len() == 1 {
@@ -51,6 +54,16 @@ pub(super) fn read(members: &mut Members, options: &ReadOptions) -> Result<Matri
         file.is_vector = true;
     }
     Ok(file)
+}
+
+/// The ways in which SciPy saves a sparse matrix, by its names for them.
+#[derive(Clone, Copy)]
+enum Form {
+    Csr,
+    Csc,
+    Coo,
+    Bsr,
+    Dia,
 }
 
 /// The shape of the dense matrix.
@@ -92,21 +105,61 @@ struct Parts<'a> {
 }
 
 impl Parts<'_> {
-    /// SciPy's name for the form, such as `csr`. It is saved as a string of bytes or of UTF-32.
-    fn format(&mut self) -> Result<String, Located> {
+    /// The matrix's form, whose name is saved as a string of bytes or of UTF-32.
+    fn form(&mut self) -> Result<Form, Located> {
         const MAX_BYTES: u64 = 1 << 10;
         self.members.read("format", |stream, _| {
             let mut bytes = Vec::new();
             stream.take(MAX_BYTES).read_to_end(&mut bytes).map_err(Fault::Read)?;
             let after_header = bytes.rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
-            Ok(String::from_utf8_lossy(after_header).replace('\0', ""))
+            match &String::from_utf8_lossy(after_header).replace('\0', "")[..] {
+                "csr" => Ok(Form::Csr),
+                "csc" => Ok(Form::Csc),
+                "coo" => Ok(Form::Coo),
+                "bsr" => Ok(Form::Bsr),
+                "dia" => Ok(Form::Dia),
+                _ => Err(Fault::DamagedSparse.into()),
+            }
         })
     }
 
-    fn array(&mut self, name: &str) -> Result<Part, Located> {
+    fn shape_of(&mut self, name: &str) -> Result<Vec<usize>, Located> {
         if !self.members.has(name) {
             return Err(Fault::DamagedSparse.into());
         }
+        self.members.shape(name)
+    }
+
+    /// Refuses arrays that are missing, or whose shapes do not fit each other and the matrix's. It
+    /// reads only their headers, and all that reads their items relies on it.
+    fn check_shapes(&mut self, form: Form, grid: Grid, dimensions: usize) -> Result<(), Located> {
+        let compressed =
+            |lines: usize, count| vec![("indptr", vec![lines + 1]), ("indices", vec![count])];
+        let divides = |block: usize, length: usize| length.is_multiple_of(block);
+        let expected = match (form, &self.shape_of("data")?[..]) {
+            (Form::Csr, &[count]) => compressed(grid.rows, count),
+            (Form::Csc, &[count]) => compressed(grid.cols, count),
+            (Form::Coo, &[count]) if self.members.has("coords") => {
+                vec![("coords", vec![dimensions, count])]
+            }
+            (Form::Coo, &[count]) => vec![("row", vec![count]), ("col", vec![count])],
+            (Form::Bsr, &[count, height, width])
+                if divides(height, grid.rows) && divides(width, grid.cols) =>
+            {
+                compressed(grid.rows / height, count)
+            }
+            (Form::Dia, &[count, _]) => vec![("offsets", vec![count])],
+            _ => return Err(Fault::DamagedSparse.into()),
+        };
+        for (name, shape) in expected {
+            if self.shape_of(name)? != shape {
+                return Err(Fault::DamagedSparse.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn array(&mut self, name: &str) -> Result<Part, Located> {
         self.members.read(name, |stream, length| {
             let layout = npy::read_header(stream)?;
             let mut part =
@@ -165,21 +218,13 @@ impl Parts<'_> {
             let cols = rows.split_off(rows.len() / 2);
             (rows, cols)
         };
-        if rows.len() != cols.len() {
-            return Err(Fault::DamagedSparse.into());
-        }
         Ok(rows.into_iter().zip(cols).map(|(row, col)| grid.index(row, col)).collect())
     }
 
     /// The targets of the form `bsr`, which is `csr` with a dense block for each entry.
-    fn blocks(&mut self, grid: Grid, data_shape: &[usize]) -> Result<Vec<Target>, Located> {
-        let blocks: Vec<_> = self.compressed()?.collect();
-        let &[count, height, width] = data_shape else { return Err(Fault::DamagedSparse.into()) };
-        if count != blocks.len() || height == 0 || width == 0 {
-            return Err(Fault::DamagedSparse.into());
-        }
+    fn blocks(&mut self, grid: Grid, [height, width]: [usize; 2]) -> Result<Vec<Target>, Located> {
         let start = |block: usize, size: usize| block.saturating_mul(size).min(usize::MAX / 2);
-        let targets = blocks.into_iter().flat_map(|(block_row, block_col)| {
+        let targets = self.compressed()?.flat_map(|(block_row, block_col)| {
             let top = start(block_row, height);
             let left = start(block_col, width);
             (0..height * width).map(move |at| grid.index(top + at / width, left + at % width))
@@ -187,11 +232,11 @@ impl Parts<'_> {
         Ok(targets.collect())
     }
 
-    /// The targets of the form `dia`, which has a row of data for each diagonal, by column.
-    fn diagonals(&mut self, grid: Grid, data_shape: &[usize]) -> Result<Vec<Target>, Located> {
+    /// The targets of the form `dia`, which has `length` entries for each diagonal, by column.
+    fn diagonals(&mut self, grid: Grid, length: usize) -> Result<Vec<Target>, Located> {
         let offsets = self.integers("offsets")?;
-        let &[count, length] = data_shape else { return Err(Fault::DamagedSparse.into()) };
-        if count != offsets.len() {
+        let mut seen = HashSet::new();
+        if !offsets.iter().all(|&offset| seen.insert(offset)) {
             return Err(Fault::DamagedSparse.into());
         }
         let target = |offset: i64, col: usize| {
