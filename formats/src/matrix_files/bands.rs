@@ -57,7 +57,7 @@ impl BandReader {
             BinaryFormat::Parquet => {
                 let matrix = ParquetMatrix::open(source, options, Precision::Stored)?;
                 let labels = matrix.labels()?;
-                let notes = matrix.notes();
+                let notes = matrix.notes(&labels);
                 return Ok(Some(reader(Stored::Parquet(matrix), labels, notes)));
             }
         };

@@ -9,6 +9,7 @@ mod npy;
 mod numbers;
 mod octave;
 mod output;
+mod parquet;
 mod plain_data;
 mod replacing;
 mod sparse;

@@ -14,6 +14,7 @@ use parquet::file::metadata::{
 };
 use parquet::file::reader::{ChunkReader, Length};
 
+use super::pages::Pages;
 use crate::matrix_files::error::Fault;
 use crate::matrix_files::source::{Source, Stream};
 
@@ -86,6 +87,22 @@ impl ParquetFile {
     pub fn value_count(&self, leaf: usize) -> u64 {
         let counts = self.metadata.row_groups().iter().map(|group| group.column(leaf).num_values());
         counts.fold(0, |sum, count| sum.saturating_add(count as u64))
+    }
+
+    /// How many values a leaf column has by its pages' headers, with its nulls. It is a fault if
+    /// they are too few for the rows that the footer claims.
+    pub fn paged_value_count(&self, leaf: usize) -> Result<u64, Fault> {
+        let mut sum = 0_u64;
+        for group in self.metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
+            let rows = group.num_rows() as usize;
+            let count =
+                guarded(|| Pages::open(&self.source, group.column(leaf), rows)?.count_values())?;
+            if count < rows as u64 {
+                return Err(Fault::DamagedParquet);
+            }
+            sum = sum.saturating_add(count);
+        }
+        Ok(sum)
     }
 }
 

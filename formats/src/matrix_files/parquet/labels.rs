@@ -1,23 +1,45 @@
 //! The labels of a Parquet table's rows, spelled as pandas spells them in a text table.
 
-use chrono::{DateTime, NaiveTime};
-
 use super::column::{Batch, ColumnCursor, Physical};
 use super::file::ParquetFile;
 use super::numbers::decode;
+use super::pandas::RangeIndex;
 use super::schema::{Column, Content, NumberType};
+use super::times::{SECONDS_PER_DAY, duration, moment};
 use crate::matrix_files::error::Fault;
 use crate::matrix_files::limits::{MAX_PARQUET_GROWTH, SMALL_UNPACKED_BYTES};
 use crate::matrix_files::value::append_value;
 
 const BATCH_ROWS: usize = 1 << 12;
-const SECONDS_PER_DAY: i64 = 24 * 60 * 60;
-const NANOSECONDS_PER_SECOND: i64 = 1_000_000_000;
+
+/// The most bytes that a file's labels may take. A dictionary or a range lets a few bytes stand for
+/// any number of them.
+fn room_for_labels(file: &ParquetFile) -> usize {
+    SMALL_UNPACKED_BYTES.max(MAX_PARQUET_GROWTH * file.source.length()) as usize
+}
+
+/// One label for each row: its number in this range.
+pub(super) fn count(file: &ParquetFile, range: &RangeIndex) -> Result<Vec<String>, Fault> {
+    if file.rows() > room_for_labels(file) / size_of::<String>() {
+        return Err(Fault::ParquetUnpacksTooFar.unless("labels", "no", "its rows need no labels"));
+    }
+    Ok((0..file.rows()).map(|row| range.label(row)).collect())
+}
+
+/// Whether these are the labels that pandas gives rows by default, in another order.
+pub(super) fn are_shuffled_positions(labels: &[String]) -> bool {
+    let mut is_seen = vec![false; labels.len()];
+    let is_new_position = |label: &String| {
+        let seen = label.parse().ok().and_then(|position: usize| is_seen.get_mut(position));
+        seen.is_some_and(|seen| !std::mem::replace(seen, true))
+    };
+    labels.iter().all(is_new_position)
+        && labels.iter().zip(0_usize..).any(|(label, row)| label.parse() != Ok(row))
+}
 
 /// One label for each row: its values in these columns, with spaces between them.
 pub(super) fn read(file: &ParquetFile, columns: &[Column]) -> Result<Vec<String>, Fault> {
-    // A dictionary lets a few bytes repeat a long text any number of times.
-    let mut room = SMALL_UNPACKED_BYTES.max(MAX_PARQUET_GROWTH * file.source.length()) as usize;
+    let mut room = room_for_labels(file);
     let mut cursors: Vec<_> = columns.iter().map(|column| ColumnCursor::new(column.leaf)).collect();
     let mut labels = Vec::new();
     for rows in file.batches(0..file.rows(), BATCH_ROWS) {
@@ -58,6 +80,12 @@ fn spell(values: Physical, content: Content) -> Result<Vec<String>, Fault> {
         (Physical::Int96(all), Content::Timestamp { per_second }) => {
             all.iter().map(|ticks| moment(ticks.to_nanos(), per_second)).collect()
         }
+        (Physical::Int64(all), Content::Duration { per_second }) => {
+            all.into_iter().map(|ticks| duration(ticks, per_second)).collect()
+        }
+        (Physical::Int64(all), Content::Period(period)) => {
+            all.into_iter().map(|number| period.spell(number)).collect()
+        }
         (values, Content::Number(number)) => {
             let count = values.count();
             let numbers = decode(values, number)?;
@@ -73,14 +101,4 @@ fn spell(values: Physical, content: Content) -> Result<Vec<String>, Fault> {
         }
         _ => return Err(Fault::DamagedParquet),
     })
-}
-
-/// A time since 1970 as `2024-01-31 12:30:00`, or as a date if it is midnight.
-fn moment(ticks: i64, per_second: i64) -> String {
-    let nanoseconds = ticks.rem_euclid(per_second) * (NANOSECONDS_PER_SECOND / per_second);
-    match DateTime::from_timestamp(ticks.div_euclid(per_second), nanoseconds as u32) {
-        Some(moment) if moment.time() == NaiveTime::MIN => moment.date_naive().to_string(),
-        Some(moment) => moment.naive_utc().to_string(),
-        None => ticks.to_string(),
-    }
 }

@@ -29,6 +29,11 @@ const MAX_HELD_BYTES: u64 = 256 << 20;
 /// What one column holds at most, with the sizes of page and dictionary that writers default to.
 const COLUMN_HELD_BYTES: u64 = 2 << 20;
 
+/// The note on labels that pandas would match with a default index, which gives no labels here.
+const SHUFFLED_NOTE: &str = "the row labels are 0, 1, 2, ... in another order; a table with \
+    pandas' default index is matched with these rows by position, so save that one with index=True \
+    to match them by label";
+
 pub(in crate::matrix_files) fn read(
     source: Source,
     options: &ReadOptions,
@@ -39,7 +44,8 @@ pub(in crate::matrix_files) fn read(
     let entry_bytes = if is_big { size_of::<num_bigint::BigInt>() + 16 } else { 8 };
     check_spare((count * entry_bytes) as u64, options)?;
     let matrix = table.read(0..table.rows(), 0..table.cols())?;
-    Ok(MatrixFile { labels: table.labels()?, notes: table.notes(), ..matrix.into() })
+    let labels = table.labels()?;
+    Ok(MatrixFile { notes: table.notes(&labels), labels, ..matrix.into() })
 }
 
 /// The chosen columns of an open table.
@@ -56,6 +62,8 @@ pub(in crate::matrix_files) struct ParquetMatrix {
 }
 
 impl ParquetMatrix {
+    /// Opens a table, and checks its shape far enough that a caller may make room for each row and
+    /// each column.
     pub fn open(
         source: Source,
         options: &ReadOptions,
@@ -79,14 +87,35 @@ impl ParquetMatrix {
             _ => None,
         };
         let types: Vec<_> = choice.entries.iter().map(number_type).collect();
-        Ok(Self {
+        let mut table = Self {
             cursors: choice.entries.iter().map(|column| ColumnCursor::new(column.leaf)).collect(),
             kind: common_kind(&types, options.integers_only, precision),
             integers_only: options.integers_only,
             file,
             choice,
             list_length,
-        })
+        };
+        table.check_shape()?;
+        Ok(table)
+    }
+
+    /// Compares the shape with the pages' headers. A table that is still in doubt is decoded once, a
+    /// batch at a time, which finds any fault and its place in little memory.
+    fn check_shape(&mut self) -> Result<(), Located> {
+        let mut values = 0_u64;
+        for column in &self.choice.entries {
+            values = values.saturating_add(self.file.paged_value_count(column.leaf)?);
+        }
+        let fills_shape = values == (self.rows() as u64).saturating_mul(self.cols() as u64);
+        // The headers can be wrong too, which costs little unless the rows outnumber the bytes.
+        if fills_shape && self.rows() as u64 <= self.file.source.length() {
+            return Ok(());
+        }
+        let step = BATCH_ENTRIES.div_ceil(self.cols());
+        for top in (0..self.rows()).step_by(step) {
+            self.read(top..self.rows().min(top + step), 0..self.cols())?;
+        }
+        Ok(())
     }
 
     pub fn rows(&self) -> usize {
@@ -102,15 +131,27 @@ impl ParquetMatrix {
     }
 
     pub fn labels(&self) -> Result<Labels, Fault> {
-        let Choice { entries, labels } = &self.choice;
-        let rows = (!labels.is_empty()).then(|| labels::read(&self.file, labels)).transpose()?;
+        let Choice { entries, labels, range } = &self.choice;
+        let rows = match range {
+            Some(range) => Some(labels::count(&self.file, range)?),
+            None if labels.is_empty() => None,
+            None => Some(labels::read(&self.file, labels)?),
+        };
         let names = entries.iter().map(|column| column.name.clone());
         Ok(Labels { rows, cols: (!self.has_lists()).then(|| names.collect()) })
     }
 
-    pub fn notes(&self) -> Vec<String> {
+    /// What was assumed in giving the table these labels.
+    pub fn notes(&self, labels: &Labels) -> Vec<String> {
         let note = |column| format!("took the column `{}` as row labels", shown_name(column));
-        self.choice.labels.iter().map(note).collect()
+        let mut notes: Vec<_> = self.choice.labels.iter().map(note).collect();
+        if self.choice.range.is_some() {
+            notes.push("took pandas' RangeIndex as row labels".into());
+        }
+        if labels.rows.as_deref().is_some_and(labels::are_shuffled_positions) {
+            notes.push(SHUFFLED_NOTE.into());
+        }
+        notes
     }
 
     /// The entries where these rows and columns meet.

@@ -59,6 +59,14 @@ pub(super) fn decode(stored: Physical, number: NumberType) -> Result<Values, Fau
             let halves = all.iter().map(|bytes| half(bytes.data())).collect::<Option<_>>();
             Values::Float32(halves.ok_or(Fault::DamagedParquet)?)
         }
+        (Physical::Bytes(all), NumberType::Integer128 { is_signed }) => {
+            let integer = |bytes: &[u8]| {
+                let bits = u128::from_le_bytes(bytes.try_into().ok()?);
+                Some(if is_signed { BigInt::from(bits.cast_signed()) } else { BigInt::from(bits) })
+            };
+            let integers = all.iter().map(|bytes| integer(bytes.data())).collect::<Option<_>>();
+            Values::Big(integers.ok_or(Fault::DamagedParquet)?)
+        }
         (Physical::Bytes(all), _) if all.iter().all(|bytes| bytes.len() <= MAX_DECIMAL_BYTES) => {
             Values::Big(
                 all.iter().map(|bytes| BigInt::from_signed_bytes_be(bytes.data())).collect(),

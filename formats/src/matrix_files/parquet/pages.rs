@@ -53,6 +53,18 @@ impl Pages {
         })
     }
 
+    /// How many values the pages claim in all, with their nulls. Only their headers are read.
+    pub fn count_values(mut self) -> ParquetResult<u64> {
+        let mut count = 0_u64;
+        while let Some(header) = self.packed.peek_next_page()? {
+            let values = header.num_levels.unwrap_or(0) as u64;
+            self.values_left = self.values_left.checked_sub(values).ok_or(Fault::DamagedParquet)?;
+            count += values;
+            self.packed.skip_next_page()?;
+        }
+        Ok(count)
+    }
+
     /// The next page that has any values, still packed.
     fn next_packed(&mut self) -> ParquetResult<Option<Page>> {
         if let Some(page) = self.peeked.take() {

@@ -2,8 +2,11 @@
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::file::metadata::FileMetaData;
-use parquet::schema::types::ColumnDescriptor;
+use parquet::schema::types::{ColumnDescriptor, Type as Field};
 
+use super::arrow::{self, ArrowType};
+use super::pandas::{Index, RangeIndex};
+use super::times::Period;
 use crate::matrix_files::error::Fault;
 use crate::matrix_files::limits::MAX_PADDING_ZEROS;
 use crate::matrix_files::options::{Presence, ReadOptions};
@@ -20,6 +23,10 @@ pub(super) enum NumberType {
     /// An unsigned integer of up to 32 bits, stored as a signed one.
     Unsigned32,
     Unsigned64,
+    /// An integer of 16 bytes, the lowest first. A decimal has the highest first.
+    Integer128 {
+        is_signed: bool,
+    },
     /// A float of 16 or 32 bits.
     Float32,
     Float64,
@@ -41,6 +48,12 @@ pub(super) enum Content {
     Timestamp {
         per_second: i64,
     },
+    /// A length of time, in units of which so many make a second.
+    Duration {
+        per_second: i64,
+    },
+    /// The number of one of pandas' periods, such as a month.
+    Period(Period),
     /// Nothing that can be an entry or a label: a record, a map, or lists of anything but numbers.
     Other,
 }
@@ -64,6 +77,8 @@ pub(super) struct Choice {
     pub entries: Vec<Column>,
     /// The columns that together name the rows.
     pub labels: Vec<Column>,
+    /// The range that names the rows, if no column does.
+    pub range: Option<RangeIndex>,
 }
 
 /// Chooses the columns by the same rules as in a text table, and takes pandas' index for labels.
@@ -73,9 +88,10 @@ pub(super) fn choose(metadata: &FileMetaData, options: &ReadOptions) -> Result<C
     let selection = &options.selection;
     let mut kept = selection.kept(Some(&names), 0, columns.len())?;
 
-    let mut labels = pandas_index(metadata, &names);
+    let index = described(metadata, "pandas").map(Index::described_by).unwrap_or_default();
+    let mut labels = index.columns(&names);
     let starts_with_names = columns.first().is_some_and(|first| {
-        matches!(first.content, Content::Text | Content::Date | Content::Timestamp { .. })
+        !matches!(first.content, Content::Number(_) | Content::List(_) | Content::Other)
     });
     match options.labels {
         Presence::No => labels.clear(),
@@ -108,7 +124,9 @@ pub(super) fn choose(metadata: &FileMetaData, options: &ReadOptions) -> Result<C
         return Err(selection.nothing_left());
     }
     let pick = |indices: Vec<usize>| indices.into_iter().map(|at| columns[at].clone()).collect();
-    Ok(Choice { entries: pick(kept), labels: pick(labels) })
+    let lacks_labels = labels.is_empty() && options.labels != Presence::No;
+    let range = index.range(metadata.num_rows()).filter(|_| lacks_labels);
+    Ok(Choice { entries: pick(kept), labels: pick(labels), range })
 }
 
 fn columns(metadata: &FileMetaData) -> Vec<Column> {
@@ -116,18 +134,64 @@ fn columns(metadata: &FileMetaData) -> Vec<Column> {
     let leaves: Vec<_> = (0..schema.num_columns()).collect();
     let same_root =
         |a: &usize, b: &usize| schema.get_column_root_idx(*a) == schema.get_column_root_idx(*b);
-    let column = |(leaves, number): (&[usize], usize)| {
+    let roots: Vec<_> = leaves.chunk_by(same_root).collect();
+    let names: Vec<_> =
+        roots.iter().map(|leaves| schema.get_column_root(leaves[0]).name()).collect();
+    let arrow_types = described(metadata, "ARROW:schema")
+        .and_then(|encoded| arrow::types(encoded, &names))
+        .unwrap_or_default();
+    let column = |(index, leaves): (usize, &[usize])| {
         let leaf = schema.column(leaves[0]);
         let root = schema.get_column_root(leaves[0]);
-        let content = match (leaves.len(), leaf.max_rep_level(), content_of(&leaf)) {
+        let arrow_type = arrow_types.get(index).copied().flatten();
+        let value = arrow_type.and_then(|known| content_in_arrow(&leaf, known));
+        let content = match (leaves.len(), leaf.max_rep_level(), value.unwrap_or(content_of(&leaf)))
+        {
             (1, 0, content) if root.is_primitive() => content,
-            (1, 1, Content::Number(number)) => Content::List(number),
+            (1, 1, Content::Number(number)) if is_plain_list(root) => Content::List(number),
             _ => Content::Other,
         };
         let defined_level = leaf.max_def_level();
-        Column { name: root.name().into(), number, content, leaf: leaves[0], defined_level }
+        Column {
+            name: root.name().into(),
+            number: index + 1,
+            content,
+            leaf: leaves[0],
+            defined_level,
+        }
     };
-    leaves.chunk_by(same_root).zip(1..).map(column).collect()
+    roots.into_iter().enumerate().map(column).collect()
+}
+
+/// What the file's writer stored under this key.
+fn described<'m>(metadata: &'m FileMetaData, key: &str) -> Option<&'m str> {
+    metadata.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref()
+}
+
+/// Whether a column with one leaf and one level of repetition is a list of that leaf's values, with
+/// no record around the list or in it. Older writers leave out one or both of the groups.
+fn is_plain_list(root: &Field) -> bool {
+    if root.is_primitive() {
+        return true;
+    }
+    let holds_values =
+        |item: &Field| item.is_primitive() || item.get_fields().iter().all(|it| it.is_primitive());
+    root.get_basic_info().converted_type() == ConvertedType::LIST
+        && root.get_fields().iter().all(|item| holds_values(item))
+}
+
+/// What one value of a leaf is by Arrow's schema, unless it is not stored as that type would be.
+fn content_in_arrow(leaf: &ColumnDescriptor, arrow_type: ArrowType) -> Option<Content> {
+    Some(match (arrow_type, leaf.physical_type()) {
+        (ArrowType::Duration { per_second }, Type::INT64) => Content::Duration { per_second },
+        (ArrowType::Period(period), Type::INT64) => period.map_or(Content::Other, Content::Period),
+        (ArrowType::Integer128 { is_signed }, Type::FIXED_LEN_BYTE_ARRAY)
+            if leaf.type_length() == 16 =>
+        {
+            Content::Number(NumberType::Integer128 { is_signed })
+        }
+        _ => return None,
+    })
 }
 
 /// What one value of a leaf is. Older files have only the converted type, which the `parquet` crate
@@ -173,22 +237,4 @@ fn content_of(leaf: &ColumnDescriptor) -> Content {
         _ => return Content::Other,
     };
     Content::Number(number)
-}
-
-/// The columns in which pandas stored a frame's index. They look like any others, and come last.
-fn pandas_index(metadata: &FileMetaData, names: &[String]) -> Vec<usize> {
-    let listed = || -> Option<Vec<usize>> {
-        let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?;
-        let description: PandasMetadata = serde_json::from_str(entry.value.as_ref()?).ok()?;
-        // A plain range of numbers is described there, and has no column.
-        let stored = description.index_columns.iter().filter_map(|level| level.as_str());
-        Some(stored.filter_map(|level| names.iter().position(|name| name == level)).collect())
-    };
-    listed().unwrap_or_default()
-}
-
-/// The part that matters here of what pandas says of a frame.
-#[derive(serde::Deserialize)]
-struct PandasMetadata {
-    index_columns: Vec<serde_json::Value>,
 }
