@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError
-from ._values import FLOATS, exact_array, holds_lists, whole_value
+from ._values import FLOATS, exact_array, whole_value
 
 # The 64-bit type for each of NumPy's kinds of integer.
 _WORDS = {"b": np.int64, "i": np.int64, "u": np.uint64}
@@ -162,64 +162,3 @@ def _summed(places: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], N
         terms = values[starts[index] : ends[index]]
         sums[index] = sum(Fraction(*term.as_integer_ratio()) for term in terms)
     return places[starts], sums
-
-
-def shared_labels(a: Any, b: Any) -> tuple[list[str] | None, list[str] | None]:
-    """The labels of `a`'s columns and of `b`'s rows, as text, unless they need no matching."""
-    if not (_is_labelled(a) and _is_labelled(b)):
-        return None, None
-    columns = _indexes(a)[-1]
-    rows = _indexes(b)[-2:][0]
-    if columns is None or rows is None or columns.equals(rows):
-        return None, None
-    return list(map(_text, columns)), list(map(_text, rows))
-
-
-def labels(given: Any, axis: int) -> list[str] | None:
-    """The labels along one axis, as text, if pandas or xarray has any there."""
-    index = _indexes(given)[axis] if _is_labelled(given) else None
-    return None if index is None else list(map(_text, index))
-
-
-def dimension_warnings(a: Any, b: Any) -> list[str]:
-    """What to say if xarray would pair up the dimensions of `a` and `b` otherwise than we do."""
-    if not (_is_xarray(a) and _is_xarray(b)):
-        return []
-    summed = {a.dims[-1], b.dims[-2:][0]}
-    if len(summed) > 1 and summed & set(a.dims) & set(b.dims):
-        return [
-            f"a has the dimensions {a.dims} and b has {b.dims}; they were matched by position, and"
-            " not by name as in xarray, so transpose them if that is not what you mean"
-        ]
-    stacked = zip(_indexes(a)[-3::-1], _indexes(b)[-3::-1], strict=False)
-    if any(not (left is None or right is None or left.equals(right)) for left, right in stacked):
-        return ["the stacks' coordinates differ; their matrices were matched by position"]
-    return []
-
-
-def _is_xarray(given: Any) -> bool:
-    return hasattr(type(given), "indexes") and hasattr(given, "dims")
-
-
-def _is_labelled(given: Any) -> bool:
-    return hasattr(given, "iloc") or _is_xarray(given)
-
-
-def _indexes(given: Any) -> list[Any]:
-    """For each axis of the array that a labelled object stands for, its pandas index or None."""
-    if _is_xarray(given):
-        return [given.indexes.get(dimension) for dimension in given.dims]
-    if given.size == len(given) and holds_lists(np.asarray(given.iloc[:1]).reshape(-1)):
-        return [given.index, None]
-    return list(given.axes)
-
-
-def _text(label: Any) -> str:
-    """A label as text, which is the same for labels that are equal, such as 1 and 1.0."""
-    if isinstance(label, tuple):
-        return repr(tuple(map(_text, label)))
-    if getattr(label, "tzinfo", None) is not None and hasattr(label, "tz_convert"):
-        label = label.tz_convert("UTC")
-    if isinstance(label, FLOATS) and (whole := whole_value(label)) is not None:
-        label = whole
-    return str(label).encode(errors="backslashreplace").decode()

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arrays import as_operand, labels
+from ._arrays import as_operand
 from ._errors import InputError
+from ._labels import is_labelled, labels
 from ._tensors import plain_array, wider_dtype
 
 # About how many bytes of a mapped file are touched before its pages are given back.
@@ -22,7 +23,7 @@ def source(a: Any, numbers: str) -> tuple[Any, str]:
     """The source for `_native.Placed.place`, and the kind of number to place it as."""
     if isinstance(a, str | os.PathLike):
         return a, numbers
-    if hasattr(a, "__dlpack__") and not isinstance(a, np.ndarray):
+    if hasattr(a, "__dlpack__") and not (isinstance(a, np.ndarray) or is_labelled(a)):
         a = plain_array(a, "a")
     kind = _plain_kind(a)
     operand = None if kind else as_operand(a, "a", numbers, stays_narrow=True)

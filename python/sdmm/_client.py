@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._labels import dimensions
 from ._matmul import Report, product
 from ._options import (
     FileOptions,
@@ -81,7 +82,7 @@ class Client:
         parts, numbers = source_with(a, options.numbers, reading)
         with options.native(numbers) as job:
             native = _native.Placed.place(self._native, job, parts)
-        return Placed(native, options.numbers, Origin.PLACED)
+        return Placed(native, options.numbers, Origin.PLACED, dimensions(a))
 
     def close(self) -> None:
         """Lets go of the threads and connections. A later job would start new ones."""

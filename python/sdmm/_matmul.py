@@ -14,15 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import (
-    Operand,
-    as_operand,
-    dimension_warnings,
-    entry_name,
-    not_an_integer,
-    shared_labels,
-)
+from ._arrays import Operand, as_operand, entry_name, not_an_integer
 from ._errors import InputError
+from ._labels import dimension_warnings, shared_labels
 from ._stacks import Stacks
 
 Multiply: TypeAlias = Callable[[_native.Matrix, _native.Matrix, str], Any]

@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arrays import as_operand, labels
+from ._arrays import as_operand
 from ._errors import Error, InputError, WorkerError
+from ._labels import Dimensions, append_warnings, dimensions, labels, product_warnings
 from ._matmul import Report, received, shaped, warn
 from ._options import FileOptions, JobOptions, Options, Path, lists_keywords, whole
 from ._rows import as_rows, labelled, row_numbers, source_with
@@ -40,6 +41,10 @@ class Origin(enum.Enum):
 
 class _NotAnArray(InputError, TypeError):
     """A placed matrix was used where its entries are needed."""
+
+
+class _UnusableKeyword(InputError, TypeError):
+    """One of NumPy's keywords cannot be served in a product with a placed matrix."""
 
 
 class _Shares:
@@ -69,6 +74,22 @@ def _warn_of(messages: list[str]) -> None:
         warn(message)
 
 
+def _into(out: Any, multiply: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+    """The result of `multiply`, in NumPy's `out` if there is one. It is never narrowed to fit."""
+    if out is None:
+        return multiply()
+    if not (isinstance(out, np.ndarray) and out.flags.writeable):
+        raise _UnusableKeyword("`out` is not a writable NumPy array; give one, or leave it out")
+    product = np.asarray(multiply())
+    if out.shape != product.shape or not np.can_cast(product.dtype, out.dtype):
+        raise _UnusableKeyword(
+            f"`out` has the shape {out.shape} and the dtype {out.dtype}; give it the product's,"
+            f" {product.shape} and {product.dtype}"
+        )
+    out[...] = product
+    return out
+
+
 class Placed:
     """A matrix that the workers hold in shares, from `place` or `load`.
 
@@ -79,8 +100,11 @@ class Placed:
 
     ndim = 2
 
-    def __init__(self, native: _native.Placed, numbers: str, origin: Origin) -> None:
+    def __init__(
+        self, native: _native.Placed, numbers: str, origin: Origin, names: Dimensions = ()
+    ) -> None:
         self._native = native
+        self._dimensions = names if len(names) == 2 else ()
         self._transposed = native.transposed()
         self._numbers = numbers
         self._numbers_of_floats = "decimal" if numbers == "auto" else numbers
@@ -134,6 +158,7 @@ class Placed:
         """The transpose, on the same shares."""
         other = self.__copy__()
         other._native, other._transposed = self._transposed, self._native
+        other._dimensions = self._dimensions[::-1]
         return other
 
     @overload
@@ -173,6 +198,7 @@ class Placed:
         """This matrix as a SciPy `LinearOperator`, which multiplies by a block in one product.
 
         SciPy takes a placed matrix as it is too, but then runs a product for each column.
+        SciPy strips an operand of its labels, so the operator goes by position.
         """
         from scipy.sparse.linalg import LinearOperator  # type: ignore[import-untyped]
 
@@ -188,10 +214,16 @@ class Placed:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         """Serves `np.matmul`, and through it `array @ placed`."""
-        if ufunc is not np.matmul or method != "__call__" or keywords:
+        if ufunc is not np.matmul or method != "__call__":
             return NotImplemented
+        [out] = keywords.pop("out", [None])
+        if keywords:
+            raise _UnusableKeyword(
+                f"a product with a placed matrix takes no `{next(iter(keywords))}`; write"
+                " `y = placed @ x` or `y = x @ placed`, and convert the result"
+            )
         left, right = inputs
-        return self @ right if left is self else self.__rmatmul__(left)
+        return _into(out, lambda: self @ right if left is self else self.__rmatmul__(left))
 
     def __array_function__(
         self, function: Callable[..., Any], _: object, inputs: Any, keywords: dict[str, Any]
@@ -199,13 +231,15 @@ class Placed:
         """Serves `np.dot`. Other functions go their usual way, so that `np.shape` works."""
         if function is not np.dot:
             return getattr(function, "__wrapped__", function)(*inputs, **keywords)
-        if len(inputs) != 2 or keywords:
-            return NotImplemented
-        left, right = inputs
+        given = dict(zip(("a", "b", "out"), inputs, strict=False)) | keywords
+        return _into(given.get("out"), lambda: self._dot(given["a"], given["b"]))
+
+    def _dot(self, left: Any, right: Any) -> NDArray[Any]:
+        """`np.dot(left, right)`, where one of them is this matrix."""
         if left is not self:
             return self.__rmatmul__(left)
         # Of a stack, `np.dot` has the rows first where `@` has them next to last.
-        product = self @ right
+        product: NDArray[Any] = self @ right
         return np.moveaxis(product, -2, 0) if product.ndim > 2 else product
 
     def __array__(self, *_: object, **__: object) -> NDArray[Any]:
@@ -249,6 +283,10 @@ class Placed:
                 f"the shapes do not match: {shapes[0]} @ {shapes[1]}; the left needs as many"
                 " columns as the right has rows"
             )
+        # On the left, the operand meets the shares' transpose but this matrix itself.
+        own = self._dimensions if on_left or native is self._native else self._dimensions[::-1]
+        names = (dimensions(given), own) if on_left else (own, dimensions(given))
+        _warn_of(product_warnings(*names))
         numbers = self._numbers_of_floats if array.dtype.kind == "f" else self._numbers
         lines = np.moveaxis(array, axis, 0) if axis else array
         if array.size == 0:
@@ -314,6 +352,7 @@ class Placed:
         It takes what `place` takes. If both have labelled columns, they are matched by label.
         Rows that the field has no room for are refused, and change nothing.
         """
+        _warn_of(append_warnings(self._dimensions, dimensions(rows)))
         rows = as_rows(rows)
         if getattr(rows, "shape", None) != (0, self.shape[1]):
             _warn_of(self._native.append(source_with(rows, self._numbers, reading)[0]))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ._bands import source
 from ._errors import InputError
+from ._labels import is_labelled, is_xarray
 from ._matmul import warn
 from ._options import file_options
 from ._values import exact_array
@@ -33,9 +34,12 @@ def as_rows(given: Any) -> Any:
     if hasattr(given, "tocoo"):
         return given.reshape((1, -1))
     array = exact_array(given, "rows")
-    if hasattr(given, "iloc"):
-        return given.to_frame().T if array.ndim == 1 else given
-    return array[np.newaxis] if array.ndim == 1 else array
+    if array.ndim != 1:
+        return given if is_labelled(given) else array
+    if is_xarray(given):
+        # The new dimension needs a name that no coordinate has.
+        return given.reset_coords(drop=True).expand_dims(f"row of {given.dims[0]}")
+    return given.to_frame().T if hasattr(given, "iloc") else array[np.newaxis]
 
 
 def row_numbers(indices: Any, rows: int) -> list[int]:

@@ -18,13 +18,24 @@ _CPU_DEVICES = (1, 3, 11, 13)
 
 
 def plain_array(given: Any, name: str) -> NDArray[Any]:
-    """What `np.asarray` gives, also for DLPack, and with types such as bfloat16 widened exactly."""
+    """What `np.asarray` gives, also for DLPack, and with types such as bfloat16 widened exactly.
+
+    Masked entries are refused, since what lies under a mask is no number of the matrix.
+    """
     if isinstance(given, np.ndarray) or not hasattr(given, "__dlpack__"):
         array = _converted(given, name)
     else:
         array = _tensor(given, name)
+    if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
+        raise InputError(f"{name} has masked entries; fill them first")
+    array = np.asarray(array)
     wider = wider_dtype(array.dtype)
     return array if wider is None else array.astype(wider)
+
+
+def offers_array(kind: type) -> bool:
+    """Whether objects of this type give an array, by NumPy's protocol or by DLPack."""
+    return hasattr(kind, "__array__") or hasattr(kind, "__dlpack__")
 
 
 def wider_dtype(dtype: np.dtype[Any]) -> type[np.generic] | None:
@@ -36,9 +47,18 @@ def wider_dtype(dtype: np.dtype[Any]) -> type[np.generic] | None:
     return next((kind for kind in usable if np.can_cast(dtype, kind)), None)
 
 
+def _as_array(given: Any) -> NDArray[Any]:
+    """What `np.asarray` gives, but a masked array keeps its mask."""
+    array: NDArray[Any] = np.asanyarray(given)
+    return array
+
+
 def _converted(given: Any, name: str) -> NDArray[Any]:
+    # Polars gives NumPy no array of its widest integers.
+    if hasattr(given, "to_list") and "Int128" in str(getattr(given, "dtype", "")):
+        return np.array(given.to_list(), object)
     try:
-        return np.asarray(given)
+        return _as_array(given)
     except (TypeError, RuntimeError) as error:
         raise _unusable(given, name) from error
 
@@ -50,7 +70,7 @@ def _tensor(given: Any, name: str) -> NDArray[Any]:
         given = given.detach()
     if hasattr(given, "__array__"):
         try:
-            return np.asarray(given)
+            return _as_array(given)
         except (TypeError, RuntimeError):
             pass
     if hasattr(given, "__dlpack_device__") and given.__dlpack_device__()[0] not in _CPU_DEVICES:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
-from ._tensors import plain_array, wider_dtype
+from ._tensors import offers_array, plain_array, wider_dtype
 
 Number: TypeAlias = int | float | np.floating[Any] | Fraction | Decimal
 FLOATS = (float, np.floating)
@@ -33,8 +33,6 @@ def exact_array(given: Any, name: str, depth: int = 0) -> NDArray[Any]:
 
     `name` is what errors call the input, and `depth` is how deeply it is nested there.
     """
-    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
-        raise InputError(f"{name} has masked entries; fill them first")
     if depth > _MAX_DIMENSIONS:
         raise InputError(f"{name} has more than {_MAX_DIMENSIONS} dimensions; give a matrix")
     if (columns := _columns(given)) is not None:
@@ -42,7 +40,7 @@ def exact_array(given: Any, name: str, depth: int = 0) -> NDArray[Any]:
     if isinstance(given, Sequence) and not isinstance(given, str | bytes | bytearray | memoryview):
         kinds = set(map(type, given))
         if not all(issubclass(kind, _WORDS) for kind in kinds):
-            if any(hasattr(kind, "__len__") or hasattr(kind, "__array__") for kind in kinds):
+            if any(hasattr(kind, "__len__") or offers_array(kind) for kind in kinds):
                 return _joined([exact_array(part, name, depth + 1) for part in given], name)
         elif _would_round(given, kinds):
             given = np.array(given, object)
@@ -68,7 +66,9 @@ def holds_lists(column: NDArray[Any]) -> bool:
 
 
 def _is_list(entry: Any) -> bool:
-    return isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0
+    if hasattr(entry, "ndim"):
+        return bool(entry.ndim > 0)
+    return isinstance(entry, list | tuple) or offers_array(type(entry))
 
 
 def _rows_of_lists(column: NDArray[Any], name: str, depth: int) -> NDArray[Any]:
@@ -91,7 +91,7 @@ def _table(columns: Iterable[tuple[Any, Any]], name: str) -> NDArray[Any]:
     columns = list(columns)
     if len(columns) > 1:
         for label, column in columns:
-            if not _is_numeric(column) and holds_lists(np.asarray(column)[:1]):
+            if not _is_numeric(column) and holds_lists(plain_array(column, name)[:1]):
                 raise InputError(
                     f"the column {label!r} of {name} holds lists, so it is a matrix by itself;"
                     " give that column alone"
@@ -113,10 +113,15 @@ def _columns(given: Any) -> Iterable[tuple[Any, Any]] | None:
         [first, *others] = set(given.dtypes)
         is_uniform = not others and isinstance(first, np.dtype) and first.kind in "biuf"
         return None if is_uniform else given.items()
-    if hasattr(given, "iter_columns"):
-        return zip(given.columns, given.iter_columns(), strict=True)
-    if hasattr(given, "itercolumns"):
-        return zip(given.column_names, given.itercolumns(), strict=True)
+    return arrow_columns(given)
+
+
+def arrow_columns(given: Any) -> list[tuple[str, Any]] | None:
+    """The named columns of a table of Polars or Arrow. It is None for anything else."""
+    if hasattr(type(given), "iter_columns"):
+        return list(zip(given.columns, given.iter_columns(), strict=True))
+    if hasattr(type(given), "itercolumns"):
+        return list(zip(given.column_names, given.itercolumns(), strict=True))
     return None
 
 

@@ -350,6 +350,11 @@ BFLOATS = WEIGHTS.astype(ml_dtypes.bfloat16)
         DLPackOnly(np.asfortranarray(BFLOATS)),
         Tracked(BFLOATS),
         ArrayOnly(BFLOATS),
+        ArrayOnly(np.ma.array(WEIGHTS, mask=False)),
+        [DLPackOnly(row) for row in BFLOATS],
+        pd.Series([DLPackOnly(row) for row in WEIGHTS]),
+        pd.DataFrame({"vector": [ArrayOnly(row) for row in WEIGHTS]}),
+        xr.DataArray(pd.Series(list(WEIGHTS))),
         pd.Series(WEIGHTS.tolist()),
         pd.Series(list(BFLOATS), ["x", "y"]),
         pd.DataFrame({"vector": list(WEIGHTS.astype(np.float32))}),
@@ -386,12 +391,16 @@ def test_narrow_integers_are_placed_exactly(dtype):
         (pd.Series([[1, 2], [3, None]]), "row 1 of a"),
         (pd.DataFrame({"id": ["x"], "vector": [[1, 2]]}), "column 'vector'.*alone"),
         (DLPackOnly(WEIGHTS, device=2), "CPU"),
+        (ArrayOnly(np.ma.array([[1, 2]], mask=[[0, 1]])), "masked"),
+        ([ArrayOnly(np.ma.array([1, 2], mask=[0, 1]))], "masked"),
         (xr.Dataset({"v": ("k", [1, 2])}), "Dataset"),
     ],
 )
 def test_lists_and_tensors_that_are_no_matrix_are_refused_with_their_place(a, cause):
     with pytest.raises(sdmm.InputError, match=cause):
         client.matmul(a, [1, 1])
+    with pytest.raises(sdmm.InputError, match=cause):
+        client.place(a)
 
 
 def test_coordinates_are_matched_as_xarray_does():
@@ -411,3 +420,60 @@ def test_coordinates_are_matched_as_xarray_does():
         client.matmul(square, square.rename(i="j"))
     with pytest.warns(UserWarning, match="by position"):
         client.matmul(a, b.assign_coords(k=["y", "z"]))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        pd.Series([1, 10], ["y", "x"]),
+        xr.DataArray([1, 10], {"k": ["y", "x"]}),
+        xr.DataArray([[1, 10]], {"r": [7], "k": ["y", "x"]})[0],
+        pa.table({"y": [1], "x": [10]}),
+        pa.record_batch({"y": [1], "x": [10]}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the matrix's rows have")
+def test_appended_rows_are_matched_by_their_labels(rows):
+    for a in pd.DataFrame({"x": [1], "y": [2]}), pa.table({"x": [1], "y": [2]}):
+        with client.place(a) as placed:
+            placed.append(rows)
+            assert placed.fetch().to_numpy().tolist() == [[1, 2], [10, 1]]
+
+
+def test_the_names_of_an_arrow_table_s_columns_are_labels():
+    table, series = pa.table({"x": [1], "y": [2]}), pd.Series([1, 10], ["y", "x"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert client.matmul(table, series) == client.place(table) @ series == 12
+        assert client.place(series.to_frame()).__rmatmul__(table) == 12
+        assert client.matmul(table, [1, 10]) == 21
+        assert client.matmul(table, pa.table({"v": [1, 10]})) == 21
+    with pytest.warns(UserWarning, match="by position"):
+        assert client.matmul(table, series.rename({"x": "z"})) == 21
+
+
+def test_a_placed_matrix_warns_of_dimensions_that_xarray_would_pair_otherwise():
+    k, r = xr.DataArray([1, 10], dims="k"), xr.DataArray([1, 10], dims="r")
+    with client.place(xr.DataArray([[1, 2], [3, 4]], dims=("k", "r"))) as placed:
+        products = [placed.__matmul__, placed.T.__rmatmul__, placed.T.rmatvec]
+        transposed = [placed.T.__matmul__, placed.__rmatmul__, placed.rmatvec]
+        for calls, right, wrong in (products, r, k), (transposed, k, r), ([placed.append], r, k):
+            for call in calls:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error")
+                    call(right)
+                with pytest.warns(UserWarning, match="not by name"):
+                    call(wrong)
+
+
+def test_the_widest_integers_of_polars_are_exact():
+    class Series:
+        dtype = "Int128"
+
+        def __array__(self, *_, **__):
+            raise ValueError("NumPy has no such integers")
+
+        def to_list(self):
+            return [2**100 + 1, -1]
+
+    assert client.matmul(Series(), [1, 2]) == 2**100 - 1

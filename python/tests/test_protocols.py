@@ -40,9 +40,30 @@ def test_numpy_multiplies_by_a_placed_matrix():
         assert np.shape(placed) == (4, 3) and np.ndim(placed) == 2
         assert np.array_equal(sparse.csr_array(a.T) @ placed, a.T @ a)
         assert np.array_equal(sparse.csr_matrix(a.T) @ placed, a.T @ a)
-        for misuse in (lambda: a + placed, lambda: np.matmul(placed, a.T, out=np.empty((4, 4)))):
-            with pytest.raises(TypeError):
-                misuse()
+        with pytest.raises(TypeError):
+            a + placed
+
+
+def test_numpy_s_keywords_are_served_or_refused_by_name():
+    a, x = np.array([[1, 2], [3, 4]]), np.array([1, 10])
+    with sdmm.place(a) as placed:
+        assert np.dot(a=placed, b=x).tolist() == np.dot(placed, b=x, out=None).tolist() == [21, 43]
+        assert np.dot(b=placed, a=x).tolist() == [31, 42]
+        for multiply in (np.dot, np.matmul):
+            out = np.zeros(2, np.int64)
+            assert multiply(placed, x, out=out) is out and out.tolist() == [21, 43]
+            assert multiply(x, placed, out) is out and out.tolist() == [31, 42]
+            for unfit in (np.zeros(2, np.int8), np.zeros((2, 2), np.int64), placed):
+                with pytest.raises(sdmm.InputError, match="`out`"):
+                    multiply(placed, x, out=unfit)
+        with pytest.raises(sdmm.InputError, match="no `dtype`"):
+            np.matmul(placed, x, dtype=float)
+
+
+def test_an_operator_goes_by_position():
+    series = pd.Series([1, 10], ["y", "x"])
+    with sdmm.place(pd.DataFrame({"x": [1], "y": [2]})) as placed:
+        assert placed @ series == 12 and placed.as_operator() @ series == 21
 
 
 def test_a_placed_matrix_never_passes_for_an_array():
