@@ -24,6 +24,9 @@ from ._rows import source_with
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+_FORMS_OF_T = ("colluders", "collusion")
+"""The keywords that give T. Either one in a call replaces either one of its client's."""
+
 
 class Client:
     """Takes `matmul`'s options once, and keeps its threads, proofs and connections between jobs.
@@ -39,7 +42,12 @@ class Client:
 
     def _with(self, changes: Mapping[str, Any]) -> Options:
         """The options for one call."""
-        return Options({**self._given, **changes}, self._options) if changes else self._options
+        if not changes:
+            return self._options
+        given = dict(self._given)
+        if any(changes.get(name) is not None for name in _FORMS_OF_T):
+            given = {name: value for name, value in given.items() if name not in _FORMS_OF_T}
+        return Options({**given, **changes}, self._options)
 
     @overload
     def matmul(

@@ -119,3 +119,11 @@ def test_values_are_checked_and_any_path_will_do(tmp_path):
     store = tmp_path / os.fsdecode(b"\xff")
     sdmm.precompute(store, (2, 2, 2), colluders=np.int8(2))
     assert np.allclose(sdmm.matmul(A, B, store=store, tolerance=np.float32(1e-3)), A @ B)
+
+
+def test_a_call_may_give_t_in_the_other_form_than_its_client():
+    a = np.eye(2, dtype=int)
+    by_count = sdmm.Client(colluders=2, workers=10)
+    assert by_count.matmul(a, a, collusion=0.4, full_output=True)[1].colluders == 4
+    by_share = sdmm.Client(collusion=0.2, workers=10)
+    assert by_share.matmul(a, a, colluders=3, full_output=True)[1].colluders == 3

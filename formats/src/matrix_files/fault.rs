@@ -177,7 +177,7 @@ pub(super) enum Fault {
          file, or save the matrix as .npy"
     )]
     ParquetUnpacksTooFar,
-    #[error("there are no numbers in the column(s) {}", listed(.names, MOST_COLUMNS))]
+    #[error("there are no plain numbers in the column(s) {}", listed(.names, MOST_COLUMNS))]
     ColumnsOfOtherTypes { names: Vec<String>, selection: Selection },
     #[error(
         "the column `{0}` holds lists, so it is a matrix by itself, but there are other columns"
