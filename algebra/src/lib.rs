@@ -39,7 +39,7 @@ pub use generator::Generator;
 pub use instructions::{Kernel, vectorised};
 pub use kernel::available_threads;
 pub use matrix::Matrix;
-pub use memory::{Scratch, wipe, zeroed};
+pub use memory::{Scratch, use_one_arena, wipe, zeroed};
 pub use packed_matrix::PackedMatrix;
 pub use packed_writer::PackedWriter;
 pub use primes::primes_below;

@@ -99,6 +99,16 @@ pub(crate) fn with_room<T>(len: usize) -> Vec<T> {
     buffer
 }
 
+/// Has glibc serve all threads from one arena. Each further one takes 64 MiB of address space, which
+/// counts against `ulimit -v`. It suits a program whose own buffers come from another allocator.
+pub fn use_one_arena() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this only sets a number that glibc reads when it would make another arena.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
 /// Gives a large buffer's memory back to the system now, where an allocator would hold on to it.
 /// Its values are then unspecified.
 pub(crate) fn give_back<T: Pod>(_buffer: &mut [T]) {

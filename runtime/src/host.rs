@@ -1,6 +1,7 @@
 //! An actix system on a thread of its own, which can be called from any thread, even one that
 //! belongs to a tokio runtime.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -61,14 +62,21 @@ impl Host {
     pub fn start() -> Result<Self, Error> {
         let (started, system) = bounded(1);
         let run = move || {
-            let runner = System::new();
-            let _ = started.send(System::current());
+            let runtime = match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+                Ok(runtime) => Cell::new(Some(runtime)),
+                Err(error) => return drop(started.send(Err(error))),
+            };
+            let runner =
+                System::with_tokio_rt(|| runtime.take().expect("a system takes one runtime"));
+            let _ = started.send(Ok(System::current()));
             let _ = runner.run();
         };
         let thread = std::thread::Builder::new().name("sdmm-actors".into()).spawn(run);
         let thread =
             thread.map_err(|error| Error::System("cannot start a thread".into(), error))?;
         let system = system.recv().map_err(|_| Error::Actor("System"))?;
+        let system =
+            system.map_err(|error| Error::System("cannot start the actors".into(), error))?;
         Ok(Self { system, thread: Some(thread) })
     }
 

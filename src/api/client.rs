@@ -53,6 +53,7 @@ impl Client {
         let order = job.order()?;
         let ([a, b], warnings) = aligned(a, b)?;
         let operands = Operands::with_options(a.numbers(), b.numbers(), job.number_options())?;
+        job.outputs.check_room(a.rows(), b.cols())?;
         let mut outcome = self.session(&job.session)?.multiply(&order, &operands)?;
         outcome.warnings.extend(warnings);
         outcome.warnings.extend(job.cautions(Work::WholeProduct, &outcome.scheme));

@@ -22,5 +22,6 @@ pub(crate) mod store;
 pub(crate) mod worker;
 
 // Plain values and the TOML reader, which the front ends take as they are.
+pub(crate) use sdmm_algebra::use_one_arena;
 pub(crate) use sdmm_formats::toml_file;
 pub(crate) use sdmm_schemes::{Shape, Side};

@@ -50,6 +50,12 @@ impl Outputs {
             }
         }
         if let Some(folder) = &self.transcript {
+            if self.files().any(|file| located(file).is_some() && located(file) == located(folder))
+            {
+                return Err(Error::curable("the transcript and a result have one name", |terms| {
+                    format!("give {} a folder of its own", terms.option("transcript"))
+                }));
+            }
             DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(|error| {
                 Error::input(format!(
                     "cannot make the transcript folder {} ({error}); name another",
@@ -57,9 +63,26 @@ impl Outputs {
                 ))
             })?;
             matrix_files::check_output(&transcript_file(folder, 0, Side::A))?;
+            for entry in folder.read_dir().into_iter().flatten().flatten() {
+                let name = entry.file_name().to_string_lossy().into_owned();
+                if name.starts_with("worker-") && name.ends_with(".csv") {
+                    matrix_files::check_output(&entry.path())?;
+                }
+            }
             job.keep_views = true;
         }
         Ok(())
+    }
+
+    /// The files for the product and for its bounds.
+    fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.product.iter().chain(&self.bounds)
+    }
+
+    /// Refuses a product of this size that a disk is sure to have no room for.
+    pub fn check_room(&self, rows: usize, cols: usize) -> Result<()> {
+        let entries = (rows as u64).saturating_mul(cols as u64);
+        Ok(self.files().try_for_each(|file| matrix_files::check_room(file, entries))?)
     }
 
     /// Adds to the transcript what the workers keep of a placed matrix, and warns of any gap in that.

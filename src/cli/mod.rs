@@ -22,8 +22,8 @@ use std::io::Write;
 use clap::{CommandFactory, Parser, Subcommand};
 use serde_json::Value;
 
-use crate::report::print;
-use crate::{ErrorKind, Wording};
+use crate::report::{check_printed, print};
+use crate::{Error, ErrorKind, Wording};
 
 /// Secure distributed matrix multiplication: get AB from workers that learn nothing of A or B.
 #[derive(Parser)]
@@ -99,6 +99,7 @@ fn print_completions(shell: clap_complete::Shell) -> crate::Result<()> {
 /// Runs the `sdmm` command with these arguments, the program's name first, and returns its exit
 /// status.
 pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    crate::api::use_one_arena();
     let words: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
     let Arguments { command, json } = match Arguments::try_parse_from(&words) {
         Ok(arguments) => arguments,
@@ -124,7 +125,10 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = impl Into<OsString>>
         Command::Bench(command) => command.run(output),
         Command::Completions { shell } => print_completions(shell),
     };
-    outcome.err().map_or(0, |error| {
+    let printed = check_printed().map_err(|error| {
+        Error::system("the work is done, but its report cannot be written", error)
+    });
+    outcome.and(printed).err().map_or(0, |error| {
         let error = error.worded(Wording::CommandLine);
         let _ = writeln!(std::io::stderr(), "error: {error}");
         match error.kind() {

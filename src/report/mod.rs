@@ -11,7 +11,8 @@ pub(crate) mod store;
 mod sweep;
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, Write};
+use std::sync::{Mutex, PoisonError};
 
 use sdmm_schemes::scheme::{Partition, Scheme};
 use sdmm_schemes::tables::Precomputation;
@@ -23,15 +24,26 @@ pub(crate) use job::JobReport;
 pub(crate) use plan::PlanReport;
 pub(crate) use sweep::SweepReport;
 
-/// Prints a line of results. A closed pipe is ignored, since it is no reason to fail work that is
-/// done.
+/// The first error in printing results, until the command asks for it.
+static PRINTING_ERROR: Mutex<Option<io::Error>> = Mutex::new(None);
+
+/// Prints a line of results. A failure stops no work, and is kept for [`check_printed`]. A closed
+/// pipe is no failure, since its reader has had all that it wanted.
 pub(crate) fn print(text: impl Display) {
-    let _ = writeln!(std::io::stdout(), "{text}");
+    let printed = writeln!(io::stdout(), "{text}");
+    if let Some(error) = printed.err().filter(|error| error.kind() != io::ErrorKind::BrokenPipe) {
+        PRINTING_ERROR.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+    }
+}
+
+/// Fails if any results could not be printed since this was last called.
+pub(crate) fn check_printed() -> io::Result<()> {
+    PRINTING_ERROR.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
 }
 
 /// Prints a warning or a remark on standard error.
 pub(crate) fn note(text: impl Display) {
-    let _ = writeln!(std::io::stderr(), "note: {text}");
+    let _ = writeln!(io::stderr(), "note: {text}");
 }
 
 /// One JSON object with the keys of `first` and then those of `second`.

@@ -235,6 +235,39 @@ fn an_output_on_a_mount_that_cannot_take_it_spends_no_bundle_needs_mounts() {
 }
 
 #[test]
+#[ignore = "needs mounts in a user namespace"]
+fn a_product_that_its_disk_has_no_room_for_spends_no_bundle_needs_mounts() {
+    let small = "mount -t tmpfs -o size=8k none out; seq 100 > a.csv; seq -s , 100 > b.csv;";
+    output_is_refused_in_time("unshare -rm", small, "No space");
+}
+
+#[test]
+fn a_transcript_that_cannot_be_written_spends_no_bundle() {
+    let folder = Folder::new();
+    folder.ok("precompute --store s --shape 2x2x2");
+    std::fs::create_dir_all(folder.path("t/worker-1-b.csv")).unwrap();
+    for (transcript, cause) in [("t", "not a file"), ("c.csv", "have one name")] {
+        let multiply = format!("multiply a.csv b.csv -o c.csv --store s --transcript {transcript}");
+        folder.fails(&multiply, 2, cause);
+    }
+    assert_eq!(folder.available(), 1);
+}
+
+#[test]
+fn limits_on_the_process_are_named() {
+    let folder = Folder::new();
+    for (script, cause) in [
+        ("\"$0\" plan --json > /dev/full", "its report cannot be written"),
+        ("ulimit -n 5; \"$0\" multiply a.csv b.csv -o c.csv", "Too many open files"),
+    ] {
+        let output = shell(&folder, script);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(1), "{message}");
+        assert!(message.contains(cause) && !message.contains("panicked"), "{message}");
+    }
+}
+
+#[test]
 #[ignore = "needs root, chattr and setpriv"]
 fn an_output_that_flags_or_a_sticky_folder_protect_spends_no_bundle_needs_root() {
     // The flags go with the tmpfs, so that the folder can be removed.

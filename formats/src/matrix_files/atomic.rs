@@ -2,9 +2,11 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, ErrorKind, Read, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{AtFlags, CWD, linkat};
 use rustix::io::Errno;
 use sdmm_phases::placed::HANDLE_START;
 use tempfile::TempPath;
@@ -33,7 +35,8 @@ pub fn write_atomically(
 /// A temporary file that is to replace its target. It is removed when dropped.
 pub(super) struct Draft {
     out: BufWriter<File>,
-    path: TempPath,
+    /// Its name. Where the system allows, it has none until it is whole, so a kill leaves nothing.
+    path: Option<TempPath>,
     target: PathBuf,
 }
 
@@ -60,14 +63,18 @@ impl Draft {
         if existing.is_some() {
             check_removable(&target)?;
         }
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".sdmm-").suffix(".tmp");
-        if existing.is_none() {
-            builder.permissions(Permissions::from_mode(0o666));
-        }
-        // Only the kind is kept, as the message would name the temporary file.
-        let draft = builder.tempfile_in(folder).map_err(|error| Fault::Write(error.kind().into()));
-        let (file, path) = draft?.into_parts();
+        let mode = if existing.is_some() { 0o600 } else { 0o666 };
+        let (file, path) = match unnamed_file(folder, mode) {
+            Some(file) => (file, None),
+            None => {
+                let draft =
+                    draft_names().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
+                // Only the kind is kept, as the message would name the temporary file.
+                let (file, path) =
+                    draft.map_err(|error| Fault::Write(error.kind().into()))?.into_parts();
+                (file, Some(path))
+            }
+        };
         if let Some(existing) = existing {
             access::inherit(&file, &target, &existing).map_err(Fault::Write)?;
         }
@@ -86,11 +93,54 @@ impl Draft {
 
     /// Syncs the draft and renames it to its target.
     pub fn publish(self) -> io::Result<()> {
-        self.out.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
-        self.path.persist(&self.target).map_err(|failure| failure.error)?;
+        let file = self.out.into_inner().map_err(io::IntoInnerError::into_error)?;
+        file.sync_all()?;
+        let path = self.path.map_or_else(|| give_name(&file, folder_of(&self.target)), Ok)?;
+        path.persist(&self.target).map_err(|failure| failure.error)?;
         // The file is whole either way, and not every system can sync a folder.
         let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
         Ok(())
+    }
+}
+
+/// What makes the hidden names of drafts.
+fn draft_names() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".sdmm-").suffix(".tmp");
+    builder
+}
+
+/// Makes a file with no name in `folder`. `None` unless such a file can be given a name there.
+#[cfg(target_os = "linux")]
+fn unnamed_file(folder: &Path, mode: u32) -> Option<File> {
+    use rustix::fs::{Mode, OFlags};
+
+    let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+    let open = || rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).map(File::from).ok();
+    give_name(&open()?, folder).ok()?;
+    open()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn unnamed_file(_folder: &Path, _mode: u32) -> Option<File> {
+    None
+}
+
+/// Links a file that has no name into its folder, as a draft.
+fn give_name(file: &File, folder: &Path) -> io::Result<TempPath> {
+    let source = format!("/proc/self/fd/{}", file.as_raw_fd());
+    let link = |name: &Path| Ok(linkat(CWD, &source, CWD, name, AtFlags::SYMLINK_FOLLOW)?);
+    Ok(draft_names().make_in(folder, link)?.into_temp_path())
+}
+
+/// Refuses a file of this many bytes at `path`, if its disk is sure to have no room for it.
+pub(super) fn check_free_space(path: &Path, bytes: u64) -> Result<(), Fault> {
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    // Some file systems, such as ramfs, count no blocks at all.
+    let disk = rustix::fs::statvfs(folder_of(&target)).ok().filter(|disk| disk.f_blocks > 0);
+    match disk.map(|disk| disk.f_bfree.saturating_mul(disk.f_frsize)) {
+        Some(free) if free < bytes => Err(Fault::Write(Errno::NOSPC.into())),
+        _ => Ok(()),
     }
 }
 
@@ -104,7 +154,7 @@ fn is_handle(file: &Path) -> bool {
 /// Refuses the mounts and `chattr` flags that forbid a rename whatever the permissions are.
 #[cfg(target_os = "linux")]
 fn check_attributes(target: &Path, folder: &Path) -> Result<(), Fault> {
-    use rustix::fs::{AtFlags, CWD, StatxAttributes, StatxFlags, statx};
+    use rustix::fs::{StatxAttributes, StatxFlags, statx};
 
     let has = |path: &Path, wanted| {
         statx(CWD, path, AtFlags::empty(), StatxFlags::empty())

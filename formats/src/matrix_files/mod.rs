@@ -42,4 +42,4 @@ pub use format::OutputFormat;
 pub use input::{parse, read};
 pub use matrix_file::{Labels, MatrixFile};
 pub use options::{DecimalMark, Presence, ReadOptions, Selection, parse_delimiter};
-pub use output::{BandWriter, check_output, write};
+pub use output::{BandWriter, check_output, check_room, write};

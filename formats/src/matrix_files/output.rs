@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use sdmm_phases::numbers::{NumberMatrix, Values};
 
-use super::atomic::Draft;
+use super::atomic::{Draft, check_free_space};
 use super::error::{Fault, FileError, Located, Place};
 use super::format::OutputFormat;
 use super::matrix_file::Labels;
@@ -18,6 +18,14 @@ pub fn check_output(path: &Path) -> Result<OutputFormat, FileError> {
     Draft::beside(path)
         .and_then(Draft::check_space)
         .and_then(|()| OutputFormat::of(path).ok_or(Fault::UnknownExtension))
+        .map_err(|fault| FileError::new(path, fault))
+}
+
+/// Checks that the disk has room for the least that a result of this many entries takes at `path`.
+pub fn check_room(path: &Path, entries: u64) -> Result<(), FileError> {
+    // In text, an entry takes at least a digit and a separator.
+    let entry_bytes = if matches!(OutputFormat::of(path), Some(OutputFormat::Npy)) { 8 } else { 2 };
+    check_free_space(path, entries.saturating_mul(entry_bytes))
         .map_err(|fault| FileError::new(path, fault))
 }
 

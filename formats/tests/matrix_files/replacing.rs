@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use rustix::fs::{XattrFlags, getxattr, setxattr};
+use rustix::fs::{Mode, OFlags, XattrFlags, getxattr, setxattr};
 use sdmm_formats::matrix_files::write_atomically;
 
 const ACCESS_ACL: &str = "system.posix_acl_access";
@@ -50,4 +50,19 @@ fn a_replaced_file_has_the_readers_that_it_had_needs_acl() {
     // A new file in the folder would now get the ACL.
     setxattr(folder.path(), "system.posix_acl_default", &acl, XattrFlags::empty()).unwrap();
     keeps_access(&without);
+}
+
+#[test]
+fn a_file_has_no_name_until_it_is_whole_wherever_the_system_allows_that() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = OFlags::TMPFILE | OFlags::WRONLY;
+    let drafts = usize::from(rustix::fs::open(folder.path(), flags, Mode::empty()).is_err());
+    let names = || fs::read_dir(folder.path()).unwrap().count();
+    write_atomically(&folder.path().join("c.csv"), |out| {
+        assert_eq!(names(), drafts);
+        out.write_all(b"1\n")
+    })
+    .unwrap();
+    assert_eq!(fs::read(folder.path().join("c.csv")).unwrap(), b"1\n");
+    assert_eq!(names(), 1);
 }

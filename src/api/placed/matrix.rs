@@ -125,6 +125,7 @@ impl Placed {
         let session = self.session()?;
         let (b, warnings) = matched(&self.resident.matrix()?.labels, self.direction, b)?;
         let outputs = &self.job.outputs;
+        outputs.check_room(self.rows(), b.cols())?;
         let kept_shares =
             outputs.transcript.as_ref().map(|_| session.fetch_shares(&self.resident, &order));
         let kept_shares = kept_shares.transpose()?.unwrap_or_default();

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rustix::io::Errno;
 use sdmm_schemes::problem::{Blame, Problem, Terms};
 
 /// Why a store could not be opened, added to or spent from.
@@ -14,7 +15,7 @@ pub enum StoreError {
     Newer(PathBuf),
     #[error("the disk under {} is too full: there is no space for {needed} bytes of bundles ({free} are free); free some, or ask for less", path.display())]
     NoSpace { path: PathBuf, needed: u64, free: u64 },
-    #[error("cannot use {}: {source}; check the disk's free space and the folder's permissions", path.display())]
+    #[error("cannot use {}: {source}; {}", path.display(), disk_cure(source))]
     Disk { path: PathBuf, source: io::Error },
     #[error("the bundle {id} is damaged ({reason})")]
     Damaged { store: PathBuf, id: String, reason: String },
@@ -28,6 +29,14 @@ pub enum StoreError {
     Forked,
     #[error(transparent)]
     Phases(#[from] sdmm_phases::Error),
+}
+
+/// What to do about an error in using the store's files.
+fn disk_cure(error: &io::Error) -> &'static str {
+    match Errno::from_io_error(error) {
+        Some(Errno::MFILE) => "raise `ulimit -n`",
+        _ => "check the disk's free space and the folder's permissions",
+    }
 }
 
 impl Problem for StoreError {

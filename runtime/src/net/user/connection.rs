@@ -11,6 +11,7 @@ use std::time::Duration;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{StreamExt, future};
 use hyper_util::rt::TokioIo;
+use rustix::io::Errno;
 use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
 use sdmm_storage::store::PlacementId;
@@ -108,6 +109,15 @@ pub(super) fn unreachable(error: impl std::fmt::Display) -> WorkerFault {
     WorkerFault::new(format!("cannot be reached ({error}); check that it is running"))
 }
 
+/// The fault for a connection that could not be made, which may be this process's own.
+fn not_connected(error: io::Error) -> WorkerFault {
+    if Errno::from_io_error(&error) == Some(Errno::MFILE) {
+        WorkerFault::new("was not called, since you have too many open files; raise `ulimit -n`")
+    } else {
+        unreachable(error)
+    }
+}
+
 /// Connects to whichever of a name's addresses answers first, with a head start for each over the
 /// next. The worker may send `window` bytes before they are taken.
 pub(in crate::net) async fn connect(
@@ -120,7 +130,7 @@ pub(in crate::net) async fn connect(
     let telling_fault = Cell::new(None);
     let attempt = async |address: SocketAddr| {
         let socket =
-            TcpStream::connect(address).await.and_then(Socket::new).map_err(unreachable)?;
+            TcpStream::connect(address).await.and_then(Socket::new).map_err(not_connected)?;
         has_accepted.set(true);
         let connection = handshake(socket, tls.clone(), window).await;
         let connection = connection.inspect_err(|fault| telling_fault.set(Some(fault.clone())))?;
