@@ -11,6 +11,8 @@ use super::{Action, Delivery, GRACE, PATIENCE, Round, Seating, Step, Stop, Timer
 
 /// A spare that is left out of a placing is lost to every product, so it is worth this wait.
 const PLACING_GRACE: Duration = Duration::from_secs(2);
+/// A worker that took the job this long ago may have gone since, with no word of it.
+const GREETING_LIFE: Duration = Duration::from_secs(1);
 /// The pause before the second try is up to twice this. It doubles with each try.
 const FIRST_PAUSE: Duration = Duration::from_millis(2);
 const MOST_DOUBLINGS: u32 = 6;
@@ -31,6 +33,10 @@ pub(super) struct Gathering {
     began: Duration,
     /// How long it took, the last time, until enough of them had answered.
     pub greeting_time: Duration,
+    /// When the first of them took the job, the last time.
+    first_ready: Option<Duration>,
+    /// Whether they have all been greeted again because the first greetings had grown old.
+    was_refreshed: bool,
     pauses: u32,
     random: u64,
 }
@@ -41,6 +47,8 @@ impl Gathering {
             approach: Approach::Together,
             began: Duration::ZERO,
             greeting_time: Duration::ZERO,
+            first_ready: None,
+            was_refreshed: false,
             pauses: 0,
             random: seed,
         }
@@ -61,6 +69,7 @@ impl Round {
     pub(super) fn greet_together(&mut self) {
         self.gathering.approach = Approach::Together;
         self.gathering.began = self.now;
+        self.gathering.first_ready = None;
         self.begin(Step::Gathering, self.settings.timeout.min(PATIENCE));
         for index in 0..self.workers.len() {
             let worker = &self.workers[index];
@@ -90,6 +99,9 @@ impl Round {
         if self.timers.grace_ends.is_none() {
             self.gathering.greeting_time = self.now - self.gathering.began;
         }
+        if ready > 0 {
+            self.gathering.first_ready.get_or_insert(self.now);
+        }
         let mut silent = self.workers.iter().filter(|worker| worker.stage == Stage::Greeting);
         let more_are_coming = silent.any(|worker| worker.is_awaited);
         let is_placing = self.settings.delivery == Delivery::InStep;
@@ -99,8 +111,22 @@ impl Round {
                 self.join_queues();
             }
         } else if self.has_enough(ready, more_are_coming, self.greeting_grace()) {
-            self.call_for_spending();
+            if self.are_greetings_old() {
+                self.gathering.was_refreshed = true;
+                self.let_all_go();
+                self.greet_together();
+            } else {
+                self.call_for_spending();
+            }
         }
+    }
+
+    /// Whether a slow worker has kept the others waiting so long that they should be asked once more,
+    /// before a stored bundle is spent on them.
+    fn are_greetings_old(&self) -> bool {
+        let Gathering { first_ready, was_refreshed, .. } = self.gathering;
+        let is_old = first_ready.is_some_and(|time| self.now > time + GREETING_LIFE);
+        self.settings.is_bundle_stored && is_old && !was_refreshed
     }
 
     /// Withdraws from every worker that holds room for the job, or is about to.

@@ -30,6 +30,8 @@ pub struct Settings {
     pub spare: usize,
     pub seating: Seating,
     pub delivery: Delivery,
+    /// Whether the bundle comes from a store, and so is worth some time not to lose.
+    pub is_bundle_stored: bool,
     /// The longest to wait for workers that are busy with other jobs.
     pub timeout: Duration,
     /// The longest to wait for the answers.

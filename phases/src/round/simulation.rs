@@ -88,7 +88,7 @@ impl World {
     fn new(seed: u64) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let shares = rng.gen_range(1..=6);
-        let settings = Settings {
+        let mut settings = Settings {
             shares,
             spare: rng.gen_range(0..shares.min(3)),
             seating: if rng.r#gen() { Seating::Free } else { Seating::Fixed },
@@ -96,7 +96,9 @@ impl World {
             timeout: TIMEOUT,
             answer_time: TIMEOUT,
             seed,
+            is_bundle_stored: false,
         };
+        settings.is_bundle_stored = settings.delivery == Delivery::Independent && rng.r#gen();
         let count = shares + rng.gen_range(0..3);
         let candidate = |index| {
             let role = match (index < shares, settings.seating) {
@@ -123,7 +125,7 @@ impl World {
         };
         Self {
             conducts: (0..count).map(conduct).collect(),
-            has_tag: settings.delivery == Delivery::Independent && rng.r#gen(),
+            has_tag: settings.is_bundle_stored,
             rng,
             settings,
             candidates,
@@ -392,6 +394,7 @@ fn the_referee_notices_each_rule_being_broken() {
 fn a_frozen_idle_worker_holds_a_job_no_longer_than_the_grace() {
     let settings = Settings {
         shares: 1,
+        is_bundle_stored: true,
         spare: 0,
         seating: Seating::Fixed,
         delivery: Delivery::Independent,

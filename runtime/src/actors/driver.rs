@@ -114,6 +114,7 @@ impl Driver {
             spare: scheme.spare(),
             seating: if selection.seats.is_some() { Seating::Fixed } else { Seating::Free },
             delivery: if is_keeping { Delivery::InStep } else { Delivery::Independent },
+            is_bundle_stored: greeting.has_tag,
             timeout,
             answer_time: timeout,
             seed: u128::from_le_bytes(nonce) as u64,
@@ -382,7 +383,9 @@ impl Driver {
                 for (standing, reason) in overdue.into_iter().filter(|_| timed_out) {
                     faulty.extend(self.with_standing(standing).map(|at| self.blame(at, reason)));
                 }
-                self.failure(faulty, timed_out).into()
+                // A greeting has a shorter limit of its own, which no timeout raises.
+                let has_used_timeout = self.started.elapsed() >= self.settings.timeout;
+                self.failure(faulty, timed_out && has_used_timeout).into()
             }
         }
     }

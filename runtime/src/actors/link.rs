@@ -160,12 +160,14 @@ pub(crate) struct Greet {
     /// Whether a busy worker may hold the greeting until its turn comes, for as long as the link
     /// lasts. An older worker replies [`WorkerFault::Busy`] all the same.
     pub may_queue: bool,
+    /// Whether the job will spend a stored bundle, whose tag the worker must be able to record.
+    pub has_tag: bool,
 }
 
 impl Greet {
     /// A greeting that may be skipped, may not be queued, and knows of no abandoned segment.
     pub fn new(assignment: Assignment) -> Self {
-        Self { assignment, abandoned: vec![], may_skip: true, may_queue: false }
+        Self { assignment, abandoned: vec![], may_skip: true, may_queue: false, has_tag: false }
     }
 }
 

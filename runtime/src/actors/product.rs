@@ -87,8 +87,8 @@ impl Operation for Multiply {
         };
 
         // Greet. A worker that has lost its share must be noticed before a stored bundle is spent.
-        let may_skip = matches!(bundle, PendingMasks::Dealt(_));
-        let greeting = Greet { abandoned, may_skip, ..Greet::new(assignment) };
+        let has_tag = !matches!(bundle, PendingMasks::Dealt(_));
+        let greeting = Greet { abandoned, may_skip: !has_tag, has_tag, ..Greet::new(assignment) };
         let mut driver = Driver::new(selection, contacts, &scheme, greeting, options.progress)?;
         driver.run().await?;
 

@@ -71,12 +71,20 @@ impl StateFolder {
         self.opened.sync_all().map_err(disk(&self.path))
     }
 
-    /// Tests that the folder is still where it was, and that a file can be written in it.
+    /// Tests that the folder is still where it was, so that a restart would find what is in it.
+    pub(super) fn check_in_place(&self) -> io::Result<()> {
+        if is_at(&self.opened, &self.path)? { Ok(()) } else { Err(io::ErrorKind::NotFound.into()) }
+    }
+
+    /// Tests that too, and that a file can be written in it.
     pub(super) fn probe(&self) -> io::Result<()> {
-        let identity = |facts: fs::Metadata| (facts.dev(), facts.ino());
-        if identity(fs::metadata(&self.path)?) != identity(self.opened.metadata()?) {
-            return Err(io::ErrorKind::NotFound.into());
-        }
+        self.check_in_place()?;
         tempfile::tempfile_in(&self.path)?.write_all(&[0; 4096])
     }
+}
+
+/// Whether `path` still names this open file or folder.
+pub(super) fn is_at(opened: &File, path: &Path) -> io::Result<bool> {
+    let identity = |facts: fs::Metadata| (facts.dev(), facts.ino());
+    Ok(files::if_there(fs::metadata(path))?.map(identity) == Some(identity(opened.metadata()?)))
 }

@@ -11,8 +11,11 @@ use std::sync::mpsc::{self, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use rustix::fs::{FallocateFlags, fallocate};
+use rustix::io::Errno;
+
 use super::error::{StateError, disk};
-use super::folder::StateFolder;
+use super::folder::{StateFolder, is_at};
 use super::mutex::locked;
 use crate::files;
 
@@ -24,6 +27,8 @@ const GENERATION_TAGS: usize = 229_376;
 const GENERATIONS: usize = 6;
 /// The least time between two syncs of the newest file.
 const SYNC_PAUSE: Duration = Duration::from_millis(200);
+/// The disk that is set aside past the end of the newest file, for the jobs that are being greeted.
+const ROOM_AHEAD_BYTES: u64 = 4096;
 
 /// Tags that were seen in one stretch of time, and are forgotten together.
 #[derive(Default)]
@@ -101,8 +106,14 @@ impl SeenTags {
         Ok(Self(Mutex::new(generations)))
     }
 
-    /// Tests that a tag could be written now, and that a restart would find it.
+    /// Makes sure that a tag could be written now, and that a restart would find it.
+    pub fn make_ready(&self) -> io::Result<()> {
+        locked(&self.0).make_ready()
+    }
+
+    /// Tests that too, and that a new file could be made.
     pub fn probe(&self) -> io::Result<()> {
+        self.make_ready()?;
         let folder = locked(&self.0).log.as_ref().map(|log| log.folder.clone());
         folder.as_ref().map_or(Ok(()), StateFolder::probe)
     }
@@ -117,6 +128,7 @@ impl SeenTags {
         if generations.sets[0].count >= GENERATION_TAGS {
             generations.begin_next()?;
         }
+        generations.restore_file()?;
         let Generations { sets, log } = &mut *generations;
         if let Some(Log { file, to_sync, .. }) = log {
             file.write_all_at(&tag, (sets[0].count * tag.len()) as u64)?;
@@ -130,6 +142,33 @@ impl SeenTags {
 }
 
 impl Generations {
+    /// Writes the newest generation's file again if it has been removed or replaced. It fails if the
+    /// folder has been, since another worker may then be using what is at its path.
+    fn restore_file(&mut self) -> io::Result<()> {
+        let Some(log) = &mut self.log else { return Ok(()) };
+        let newest = &mut self.sets[0];
+        log.folder.check_in_place()?;
+        if !is_at(&log.file, &log.folder.path.join(newest.number.to_string()))? {
+            let file = open_file(&log.folder, newest.number)?;
+            file.write_all_at(&Vec::from_iter(newest.tags.iter().flatten().copied()), 0)?;
+            file.sync_data()?;
+            newest.count = newest.tags.len();
+            log.file = file;
+        }
+        Ok(())
+    }
+
+    /// Restores the file if need be, and sets aside disk for the next tags.
+    fn make_ready(&mut self) -> io::Result<()> {
+        self.restore_file()?;
+        let Some(log) = &self.log else { return Ok(()) };
+        let end = (self.sets[0].count * size_of::<Tag>()) as u64;
+        match fallocate(&*log.file, FallocateFlags::KEEP_SIZE, end, ROOM_AHEAD_BYTES) {
+            Err(Errno::OPNOTSUPP | Errno::NOSYS | Errno::INVAL) => Ok(()),
+            outcome => Ok(outcome?),
+        }
+    }
+
     /// Starts a new generation, and forgets the oldest if there are then too many.
     fn begin_next(&mut self) -> io::Result<()> {
         let number = self.sets[0].number + 1;

@@ -54,6 +54,21 @@ fn get(shares: &Shares, owner: [u8; 32], id: [u8; 16]) -> Option<Arc<Matrix>> {
 }
 
 #[test]
+fn a_file_of_tags_that_is_removed_is_written_again_and_a_replaced_folder_takes_none() {
+    let folder = tempdir().unwrap();
+    let seen = tags(folder.path());
+    assert!(!seen.record([1; 16]).unwrap());
+    fs::remove_file(&files_under(folder.path())[0]).unwrap();
+    assert!(!seen.record([2; 16]).unwrap());
+    drop(seen);
+    let seen = tags(folder.path());
+    assert!([1, 2].iter().all(|&n| seen.record([n; 16]).unwrap()));
+    fs::rename(folder.path().join("state-v1"), folder.path().join("old")).unwrap();
+    fs::create_dir_all(folder.path().join("state-v1/tags")).unwrap();
+    assert!(seen.make_ready().is_err() && seen.record([3; 16]).is_err());
+}
+
+#[test]
 fn tags_outlive_a_restart_and_a_torn_write() {
     let folder = tempdir().unwrap();
     let seen = tags(folder.path());

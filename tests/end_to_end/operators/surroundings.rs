@@ -13,6 +13,7 @@ use crate::support::{Folder, files_under};
 use crate::workers::{Worker, eventually, list, list_all, secure_workers_with};
 
 const PLACE: &str = "place a.csv -o a.placed --cluster cluster.toml -T 1";
+const STORED: &str = "multiply a.csv b.csv -o c.csv --cluster cluster.toml --store s";
 
 /// Starts a worker that logs, and returns it before it listens.
 fn spawn(mut command: Command) -> Worker {
@@ -55,6 +56,36 @@ fn a_check_names_a_worker_whose_state_is_gone_or_replaced() {
     fs::create_dir(folder.path("state2/state-v1/tags")).unwrap();
     assert_eq!(folder.report("cluster check cluster.toml", 1)["faulty_workers"], json!([0, 2]));
     folder.fails("cluster check cluster.toml", 1, "state folder is gone");
+    folder.ok("precompute --store s --shape 2x2x2 -K 1 -L 1 -T 1");
+    folder.fails(STORED, 1, "cannot record the bundle's tag, since its state folder is gone");
+    assert_eq!(folder.available(), 1);
+    assert!(!folder.fails(PLACE, 1, "cannot keep state").contains("no room"));
+}
+
+#[test]
+fn a_worker_that_restarts_while_another_is_slow_costs_no_bundle() {
+    let folder = Folder::new();
+    let mut workers = secure_workers_with(&folder, 2, |_| String::new());
+    folder.ok("precompute --store s --shape 2x2x2 -K 1 -L 1 -T 1");
+    workers[1].signal("STOP");
+    let user = folder.command(STORED).spawn().unwrap();
+    // The user greets the first worker well within this time.
+    std::thread::sleep(Duration::from_secs(2));
+    workers[0].restart(&folder, "--identity w0 --allow me.crt");
+    std::thread::sleep(Duration::from_millis(1100));
+    workers[1].signal("CONT");
+    let output = user.wait_with_output().unwrap();
+    assert!(output.status.success() || folder.available() == 1, "{output:?}");
+}
+
+#[test]
+fn a_longer_timeout_is_not_advised_where_it_would_not_help() {
+    let folder = Folder::new();
+    let workers = secure_workers_with(&folder, 2, |_| String::new());
+    workers[1].signal("STOP");
+    let multiply = "multiply a.csv b.csv -o c.csv --cluster cluster.toml -K 1 -L 1 -T 1";
+    let advice = |seconds| folder.fails(&format!("{multiply} --timeout {seconds}"), 1, "greeting");
+    assert!(advice(1).contains("--timeout") && !advice(120).contains("--timeout"));
 }
 
 #[test]
@@ -75,11 +106,14 @@ fn a_check_names_a_worker_whose_disk_is_full_needs_mounts() {
     let workers = [("s0", small), ("s1", "-t ramfs"), ("s2", small)].map(start);
     list_all(&folder, &workers);
     folder.ok(PLACE);
+    folder.ok("precompute --store s --shape 2x2x2 -K 1 -L 1 -T 2");
     let filler = format!("/proc/{}/cwd/s0/filler", workers[0].process.id());
     assert!(fs::write(&filler, [1; 1 << 17]).is_err());
     assert_eq!(folder.report("cluster check cluster.toml", 1)["faulty_workers"], json!([0]));
     folder.fails("cluster check cluster.toml", 1, "is full");
     folder.fails("place a.csv -o b.placed --cluster cluster.toml -T 1", 1, "no room");
+    folder.fails(STORED, 1, "cannot record the bundle's tag");
+    assert_eq!(folder.available(), 1);
     fs::remove_file(filler).unwrap();
     folder.ok("cluster check cluster.toml");
 }

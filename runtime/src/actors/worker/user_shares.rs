@@ -1,5 +1,6 @@
 //! The placed shares that a worker keeps for one user, and reading parts of them.
 
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -23,6 +24,9 @@ impl From<StateError> for WorkerFault {
             StateError::NotKept => Self::NotPlaced,
             StateError::Superseded => Self::Superseded,
             StateError::StillReserved => Self::Busy,
+            StateError::Disk { ref source, .. } if source.kind() != ErrorKind::StorageFull => {
+                Self::new(error.to_string())
+            }
             _ => Self::NoRoom(error.to_string()),
         }
     }

@@ -95,7 +95,11 @@ impl Header {
 
     pub(in crate::net) fn of_greeting(greet: &Greet) -> Self {
         let Assignment { task, field, block } = greet.assignment;
-        let header = Self { queued: greet.may_queue, ..Self::new(field, block, &greet.abandoned) };
+        let header = Self {
+            queued: greet.may_queue,
+            has_tag: greet.has_tag,
+            ..Self::new(field, block, &greet.abandoned)
+        };
         match task {
             Task::Multiply => header,
             Task::Place(id) => Self { placement: bytes_of(&id), ..header },
@@ -146,6 +150,7 @@ impl Header {
                 .collect::<Result<_, _>>()?,
             may_skip: false,
             may_queue: self.queued,
+            has_tag: self.has_tag,
         })
     }
 

@@ -1,6 +1,6 @@
 //! The gRPC service: admits each call, and hands it to the actors' thread.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -56,6 +56,28 @@ enum Asked {
     Fetch(Fetch),
 }
 
+/// What an error of the state folder means, and its cure, in words for a user.
+fn explain_state_fault(error: &io::Error) -> String {
+    match error.kind() {
+        ErrorKind::NotFound => {
+            "its state folder is gone or was replaced; have its operator put it back, or restart the \
+             worker"
+                .into()
+        }
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
+            "the disk of its state folder is full; have its operator make room".into()
+        }
+        _ => format!("its state folder cannot be written ({error}); tell its operator"),
+    }
+}
+
+/// Logs that a tag cannot be kept, and returns what the user is told of it.
+fn cannot_record(error: io::Error) -> Status {
+    tracing::error!(%error, "cannot record a bundle's tag");
+    let cause = explain_state_fault(&error);
+    Status::resource_exhausted(format!("it cannot record the bundle's tag, since {cause}"))
+}
+
 impl Service {
     /// The user behind a request, if they are still admitted.
     fn peer_of<'a, T>(&self, request: &'a Request<T>) -> Result<&'a Peer, Status> {
@@ -73,16 +95,7 @@ impl Service {
         let tags = self.tags.clone();
         let error =
             on_disk(move || shares.probe().and_then(|()| tags.seen.probe())).await.ok()?.err()?;
-        Some(match error.kind() {
-            ErrorKind::NotFound => {
-                "its state folder is gone; have its operator put it back, or restart the worker"
-                    .into()
-            }
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
-                "the disk of its state folder is full; have its operator make room".into()
-            }
-            _ => format!("its state folder cannot be written ({error}); tell its operator"),
-        })
+        Some(explain_state_fault(&error))
     }
 
     /// Reads a call's header, and sets aside what it needs, waiting for that if the header says so.
@@ -102,6 +115,9 @@ impl Service {
             return Ok((header, Asked::Fetch(fetch), self.admission.admit_fetch().await?));
         }
         let greet = header.to_greeting(method)?;
+        if greet.has_tag {
+            self.tags.seen.make_ready().map_err(cannot_record)?;
+        }
         let ticket = self.admission.admit(&greet).await?;
         Ok((header, Asked::Job(greet), ticket))
     }
@@ -206,10 +222,7 @@ impl worker_server::Worker for Service {
         let peer = self.peer_of(&request)?;
         let Name { name, nonce } = request.get_ref();
         let known = self.tags.record(sixteen_bytes(name)?, sixteen_bytes(nonce).ok());
-        let known = known.map_err(|error| {
-            tracing::error!(%error, "cannot record a bundle's tag");
-            Status::resource_exhausted("it cannot record the bundle's tag; its disk may be full")
-        })?;
+        let known = known.map_err(cannot_record)?;
         if known {
             self.counters.bundles_reused.add(1);
             tracing::warn!(%peer, "a bundle was used twice");
