@@ -109,6 +109,6 @@ def stored(bench: Bench) -> Table:
 
     with _sides(bench, 26) as sides:
         _operands(sides, n, n)
-        seconds = best_in_turns([online(*side) for side in sides], bench.rounds(2))
+        seconds = best_in_turns([online(*side) for side in sides], bench.rounds(4))
     yield _row(f"Online from a stored bundle, n={n}", *seconds)
     yield "Its scheme", *(scheme_of(runs[build.command]) for build, _ in sides), ""
