@@ -16,8 +16,8 @@ use crate::matrix_files::matrix_file::{Labels, MatrixFile};
 use crate::matrix_files::options::{DecimalMark, Presence, ReadOptions};
 use crate::matrix_files::{market, octave};
 
-/// The labels of a last row that sums up the others.
-const TOTAL_LABELS: [&str; 4] = ["total", "totals", "grand total", "sum"];
+/// The labels of a last row that sums up the others. `All` is that of pandas' margins.
+const TOTAL_LABELS: [&str; 5] = ["total", "totals", "grand total", "sum", "all"];
 
 /// Reads the table from its start, where `cursor` is.
 pub(super) fn read(
