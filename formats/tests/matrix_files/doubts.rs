@@ -303,7 +303,7 @@ fn dashes_are_units_only_where_they_cannot_be_missing_values() {
 #[test]
 fn a_last_row_of_totals_is_kept_with_a_note() {
     for (label, is_noted) in [("Total", true), ("All", true), ("cy", false)] {
-        let file = accepted(&lines(&format!("user,x,y / al,1,2 / bo,3,4 / {label},4,6")));
+        let file = accepted(lines(&format!("user,x,y / al,1,2 / bo,3,4 / {label},4,6")));
         assert_eq!(file.notes.iter().any(|note| note.contains("suggests a summary")), is_noted);
     }
 }
