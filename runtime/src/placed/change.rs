@@ -78,7 +78,7 @@ impl Session {
         Shape::new(rows, wanted, 1)?;
         Shape::new(placement.geometry().stored_rows() + rows, wanted, 1)?;
         let needed = placement.geometry().shares_to_multiply();
-        self.check_releases(resident, &snapshot, "append", needed)?;
+        self.check_workers_are_new_enough(resident, &snapshot, "append", needed)?;
         let mut sent = Sent::default();
         if placement.geometry().is_flipped {
             // Rows that would be refused must change nothing.
@@ -152,7 +152,7 @@ impl Session {
                 }
             }
         }
-        let holders = location.holders.iter().filter(|holder| holder.share.is_some()).count();
+        let holders = location.usable_shares();
         let behind = (kept.seats.len() < holders).then(|| {
             "a worker that missed this append can no longer serve, until the matrix is shared again".into()
         });

@@ -72,9 +72,9 @@ impl Snapshot {
     /// Whether plaintext workers may have come back at other addresses: a holder's is not listed,
     /// and one that is listed is no holder's.
     pub(super) fn may_have_moved(&self) -> bool {
-        let holders = self.matrix.location.holders.iter().filter(|it| it.share.is_some());
+        let holders = self.matrix.location.usable_shares();
         let listed = self.job.cluster.as_ref().map_or(0, |cluster| cluster.pool().size);
-        !self.are_seats_sure && self.seats.len() < holders.count().min(listed)
+        !self.are_seats_sure && self.seats.len() < holders.min(listed)
     }
 
     /// Whether the cluster lists this worker as one that missed an append.
@@ -168,7 +168,7 @@ impl Session {
         );
         faulty.sort_by_key(|faulty| faulty.worker);
 
-        let holders = location.holders.iter().filter(|holder| holder.share.is_some()).count();
+        let holders = location.usable_shares();
         if is_plaintext {
             let place =
                 |seat: &Seat| location.holders.iter().position(|it| it.share == Some(seat.share));
@@ -186,7 +186,7 @@ impl Session {
 
     /// Refuses a change before it rewrites a handle that 0.1.0 can open, if fewer than `needed` of
     /// the holders are new enough for it. `operation` is a verb.
-    pub(super) fn check_releases(
+    pub(super) fn check_workers_are_new_enough(
         &self,
         resident: &Resident,
         snapshot: &Snapshot,

@@ -70,7 +70,7 @@ pub enum PlacedError {
          the handle that they were appended with"
     )]
     Stale,
-    /// It holds the matrix's id.
+    /// A release through a stale copy was refused. The text is the matrix's id, for the advice.
     #[error(
         "this handle is a stale copy: the workers keep rows that were appended after it was made, so \
          nothing was released"

@@ -94,7 +94,7 @@ pub fn replacement_warnings(inherited: &[Leftover]) -> impl Iterator<Item = Stri
 /// A warning if fewer shares were `freed` than were placed, and the rest may be elsewhere. A worker
 /// with a key speaks for itself, but a plaintext one may only have taken a holder's address.
 fn missing_shares(location: &Location, job: &Job, freed: usize) -> Option<String> {
-    let placed = location.holders.iter().filter(|holder| holder.share.is_some()).count();
+    let placed = location.usable_shares();
     let missing = placed.checked_sub(freed).filter(|&missing| missing > 0)?;
     let mut causes = vec![];
     if freed == 0 {

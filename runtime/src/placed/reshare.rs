@@ -139,7 +139,7 @@ impl Session {
         let geometry = self.geometry(&target, scheme, size, was_flipped && !turns)?;
 
         let needed = old.placement.geometry().shares_to_recover();
-        self.check_releases(resident, &now, "fetch", needed)?;
+        self.check_workers_are_new_enough(resident, &now, "fetch", needed)?;
         let direction = if turns { Direction::Transposed } else { Direction::Forward };
         let mut fetcher = self.fetch_as(resident, job, |_| direction)?;
         let source = fetcher.numbers().clone();

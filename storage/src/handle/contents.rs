@@ -66,6 +66,11 @@ impl Location {
         self.segments[0]
     }
 
+    /// How many of the holders have a share that is of use.
+    pub fn usable_shares(&self) -> usize {
+        self.holders.iter().filter(|holder| holder.share.is_some()).count()
+    }
+
     /// The id by which a product names the sharing, and under which the store has its bundles.
     pub fn last_segment(&self) -> PlacementId {
         self.segments[self.segments.len() - 1]

@@ -76,7 +76,7 @@ impl StateFolder {
         if is_at(&self.opened, &self.path)? { Ok(()) } else { Err(io::ErrorKind::NotFound.into()) }
     }
 
-    /// Tests that too, and that a file can be written in it.
+    /// Tests that the folder is still where it was, and that a file can be written in it.
     pub(super) fn probe(&self) -> io::Result<()> {
         self.check_in_place()?;
         tempfile::tempfile_in(&self.path)?.write_all(&[0; 4096])

@@ -111,7 +111,7 @@ impl SeenTags {
         locked(&self.0).make_ready()
     }
 
-    /// Tests that too, and that a new file could be made.
+    /// Tests that a tag could be written now, and that the next generation's file could be made.
     pub fn probe(&self) -> io::Result<()> {
         self.make_ready()?;
         let folder = locked(&self.0).log.as_ref().map(|log| log.folder.clone());
